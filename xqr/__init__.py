@@ -2,9 +2,9 @@
 
 from xqr.accessor import add_methods as _add_methods
 from xqr.core.errors import FitWarning, InputError
-from xqr.core.folds import Blocks, Forward, LeaveOut, SplitHalves, Withhold
 from xqr.core.model import VERSION as __version__
 from xqr.core.options import set_options
+from xqr.core.time.folds import Blocks, Forward, LeaveOut, SplitHalves, Withhold
 from xqr.io.open import open_dataset
 from xqr.methods.area_mean import area_mean
 from xqr.methods.downscale import compare_downscaling, downscale

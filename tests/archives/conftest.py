@@ -3,7 +3,7 @@
 import pytest
 
 from tests.synthetic import dates, index_and_rain
-from xqr.core import chunks
+from xqr.core.chunked import chunks
 
 CHUNK_BYTES = 2**15
 

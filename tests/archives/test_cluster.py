@@ -12,7 +12,8 @@ import xqr
 from tests.archives.processes import PATIENCE
 from tests.synthetic import index_and_rain
 from xqr.cli.main import cli
-from xqr.core import scratch, staging
+from xqr.core import scratch
+from xqr.core.chunked import staging
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.usefixtures("tiny_chunks")

@@ -18,7 +18,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import xqr
-from xqr.core import chunks, lazy, staging
+from xqr.core.chunked import chunks, lazy, staging
 
 pytestmark = pytest.mark.usefixtures("tiny_chunks")
 

@@ -90,7 +90,7 @@ def test_text_in_a_table_stays_text_and_numbers_stay_numbers(tmp_path):
 STALLING = """
 import signal, threading, xarray
 from xqr.cli.main import main
-from xqr.core import chunks, staging
+from xqr.core.chunked import chunks, staging
 
 def stalling(step):
     def stall(*arguments, **keywords):

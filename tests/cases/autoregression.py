@@ -1,6 +1,6 @@
 import xqr
 from tests.cases import Case
-from xqr.core.field import as_field
+from xqr.core.reading.field import as_field
 
 
 def predict(model, index, rain):

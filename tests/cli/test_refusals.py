@@ -87,7 +87,7 @@ def test_a_failed_figure_does_not_lose_the_result(folder, monkeypatch):
 
 def test_a_scheduler_that_does_not_answer(refusal, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("xqr.core.cluster._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("xqr.core.chunked.cluster._CONNECT_SECONDS", 0.2)
     with socket.socket() as ours:  # bound so that nothing else can be there, and not listening
         ours.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"

@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from threadpoolctl import threadpool_info
 
 import xqr
-from xqr.core import blocks
-from xqr.core.blocks import Output, map_cells
-from xqr.core.field import Cells
+from xqr.core.cells import blocks
+from xqr.core.cells.blocks import Output, map_cells
 from xqr.core.options import thread_count
+from xqr.core.reading.field import Cells
 from xqr.core.status import Status
 from xqr.kernels import flags
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import xqr
 from tests.synthetic import dates, index_and_rain
-from xqr.core.field import as_field
+from xqr.core.reading.field import as_field
 
 DAYS = dates("2000-01-01", 400, "D")
 NOISE = np.random.default_rng(0).normal(size=400)

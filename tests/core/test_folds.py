@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 import xqr
 from tests.synthetic import dates, index_and_rain
 from xqr.accessor import FUNCTIONS
-from xqr.core.folds import make_folds
-from xqr.core.timeline import read_timeline
+from xqr.core.time.folds import make_folds
+from xqr.core.time.timeline import read_timeline
 
 SCHEMES = [
     "loo",

@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose
 
 import xqr
 from tests.synthetic import dates
-from xqr.core.field import Cells
+from xqr.core.cells.regrid import onto_cells
 from xqr.core.grids import area_weights
-from xqr.core.regrid import onto_cells
+from xqr.core.reading.field import Cells
 
 
 def field(lat=(-10.1, 0.1, 10.1), lon=(-20.1, -10.1, 0.1, 10.1)):

@@ -13,8 +13,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import xqr
 from tests.synthetic import dates, index_and_rain
-from xqr.core.field import as_field
-from xqr.core.timeline import read_timeline
+from xqr.core.reading.field import as_field
+from xqr.core.time.timeline import read_timeline
 
 MONTHS = np.arange(120)
 

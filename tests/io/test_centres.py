@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import xqr
 from tests.synthetic import dates, index_and_rain
-from xqr.core.field import as_field
 from xqr.core.grids import locate
+from xqr.core.reading.field import as_field
 
 DAYS = dates("2000-01-01", 40, "D")
 LAT, LON = np.meshgrid([40.0, 41, 42], [5.0, 6, 7, 8], indexing="ij")

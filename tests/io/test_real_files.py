@@ -9,8 +9,8 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import xqr
-from xqr.core.field import as_field
-from xqr.core.forecasts import at_valid_time
+from xqr.core.reading.field import as_field
+from xqr.core.reading.forecasts import at_valid_time
 
 OND = "annual", "1982-11 to 2018-11"
 MONSOON = "annual", "1991-07 to 2020-07"

@@ -9,7 +9,7 @@ import xqr
 from tests.benchmarks.study_intervals import coverage, noise
 from tests.oracles import highs_coef
 from tests.synthetic import dates, index_and_rain
-from xqr.core.field import as_field
+from xqr.core.reading.field import as_field
 from xqr.methods.inference.intervals import blocks_of_years
 from xqr.methods.inference.significance import false_discovery
 from xqr.methods.inference.student import t_test

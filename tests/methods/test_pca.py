@@ -9,7 +9,7 @@ from xarray.testing import assert_allclose
 import xqr
 from tests.synthetic import dates, index_and_rain
 from xqr.core import eigen
-from xqr.core.decomposition import principal_components, signs
+from xqr.core.pca import principal_components, signs
 from xqr.methods.modes import stacking
 
 pytestmark = pytest.mark.filterwarnings("ignore:::xeofs")

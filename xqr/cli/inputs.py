@@ -8,13 +8,13 @@ from typing import Any, TypeAlias
 import click
 import xarray as xr
 
-from xqr.core.cluster import cluster_client
+from xqr.core.chunked.cluster import cluster_client
+from xqr.core.chunked.lazy import in_slabs
 from xqr.core.errors import InputError, listed
-from xqr.core.lazy import in_slabs
 from xqr.core.memory import memory_limit
 from xqr.core.model import is_model, read_model
 from xqr.core.options import set_options
-from xqr.core.variables import data_names, pick
+from xqr.core.reading.variables import data_names, pick
 from xqr.io.files import expand
 from xqr.io.open import open_dataset
 

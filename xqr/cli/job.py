@@ -13,7 +13,7 @@ from xqr.cli.figures import check_figure_format, save_figure, without_a_screen
 from xqr.cli.help import Command
 from xqr.cli.inputs import input_paths, loadable_bytes, read
 from xqr.core.arguments import Data
-from xqr.core.cluster import connect, gathered
+from xqr.core.chunked.cluster import connect, gathered
 from xqr.core.errors import InputError
 from xqr.core.options import set_options, thread_count
 from xqr.core.progress import tracking_dask

@@ -9,7 +9,7 @@ import xarray as xr
 from xqr.cli.inputs import INPUT, read
 from xqr.cli.options import Parsed
 from xqr.core.errors import InputError, listed
-from xqr.core.variables import data_names
+from xqr.core.reading.variables import data_names
 
 COUNT_OR_SHARE = Parsed(
     "n|share",

@@ -10,8 +10,8 @@ from typing import Any
 import click
 
 from xqr.core.errors import InputError
-from xqr.core.folds import CV, Blocks, Forward, LeaveOut, SplitHalves, Withhold
-from xqr.core.groups import GROUP_DIMS
+from xqr.core.time.folds import CV, Blocks, Forward, LeaveOut, SplitHalves, Withhold
+from xqr.core.time.groups import GROUP_DIMS
 
 _DATE = r"-?\d+(?:-(?:0?[1-9]|1[0-2])(?:-(?:0?[1-9]|[12]\d|3[01]))?)?"
 

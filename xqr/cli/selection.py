@@ -13,10 +13,10 @@ from xqr.cli import options
 from xqr.cli.inputs import Files, read, reading
 from xqr.core.axes import find_time, time_coordinate
 from xqr.core.errors import InputError, listed
-from xqr.core.field import as_slice
 from xqr.core.grids import is_rectilinear, locate
-from xqr.core.timeline import read_timeline
-from xqr.core.variables import pick, series_names
+from xqr.core.reading.field import as_slice
+from xqr.core.reading.variables import pick, series_names
+from xqr.core.time.timeline import read_timeline
 
 Limits = tuple[float, float] | None
 

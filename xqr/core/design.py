@@ -9,13 +9,13 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Data
+from xqr.core.cells.regrid import Regrid, onto_cells
 from xqr.core.errors import InputError, listed
-from xqr.core.field import Cells, Field, as_field, as_slice
-from xqr.core.forecasts import at_valid_time, ensemble_mean
 from xqr.core.model import is_model
-from xqr.core.pairing import pair_times
-from xqr.core.regrid import Regrid, onto_cells
-from xqr.core.variables import series_names, tidy
+from xqr.core.reading.field import Cells, Field, as_field, as_slice
+from xqr.core.reading.forecasts import at_valid_time, ensemble_mean
+from xqr.core.reading.variables import series_names, tidy
+from xqr.core.time.pairing import pair_times
 
 Predictors: TypeAlias = str | Data | Sequence[str | Data]
 

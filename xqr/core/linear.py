@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Floats, Ints
-from xqr.core.blocks import BlockFunction, Operand, Output, map_cells
+from xqr.core.cells.blocks import BlockFunction, Operand, Output, map_cells
+from xqr.core.cells.regrid import Regrid
 from xqr.core.design import (
     Design,
     Predictors,
@@ -18,10 +19,9 @@ from xqr.core.design import (
     predictor_field,
 )
 from xqr.core.errors import InputError, listed
-from xqr.core.field import Cells, Field
-from xqr.core.groups import GROUP_DIMS, Groups, by_group
 from xqr.core.model import require_variables
-from xqr.core.regrid import Regrid
+from xqr.core.reading.field import Cells, Field
+from xqr.core.time.groups import GROUP_DIMS, Groups, by_group
 from xqr.core.units import require_same_units
 
 

@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Data
-from xqr.core.blocks import BlockFunction, Operand, Output, map_cells
+from xqr.core.cells.blocks import BlockFunction, Operand, Output, map_cells
+from xqr.core.cells.regrid import Regrid
 from xqr.core.design import (
     Design,
     Predictors,
@@ -19,11 +20,10 @@ from xqr.core.design import (
     predictor_field,
 )
 from xqr.core.errors import InputError, warn
-from xqr.core.field import Field, as_field, as_slice
-from xqr.core.forecasts import at_valid_time, find_lead, join_leads
-from xqr.core.groups import By, by_group, group_rows
-from xqr.core.regrid import Regrid
-from xqr.core.variables import series_names, tidy
+from xqr.core.reading.field import Field, as_field, as_slice
+from xqr.core.reading.forecasts import at_valid_time, find_lead, join_leads
+from xqr.core.reading.variables import series_names, tidy
+from xqr.core.time.groups import By, by_group, group_rows
 
 Weights: TypeAlias = str | xr.DataArray | np.ndarray | list[float] | None
 

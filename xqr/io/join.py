@@ -8,15 +8,15 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.axes import find, find_time, holds_dates, time_coordinate
-from xqr.core.bounds import BOUNDED_ENCODING, bounds_name
-from xqr.core.calendars import to_cftime
 from xqr.core.errors import InputError, listed
-from xqr.core.field import as_slice
-from xqr.core.layouts import VERSION
 from xqr.core.model import is_model
-from xqr.core.timeline import Timeline, read_timeline
+from xqr.core.reading.field import as_slice
+from xqr.core.reading.layouts import VERSION
+from xqr.core.reading.variables import data_names
+from xqr.core.time.bounds import BOUNDED_ENCODING, bounds_name
+from xqr.core.time.calendars import to_cftime
+from xqr.core.time.timeline import Timeline, read_timeline
 from xqr.core.units import normal_units
-from xqr.core.variables import data_names
 from xqr.io.overlaps import rows_to_keep
 
 Keep: TypeAlias = Literal["first", "last"] | None

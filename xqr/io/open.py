@@ -8,10 +8,10 @@ from typing import Any, Literal, TypeAlias
 import xarray as xr
 
 from xqr.core.arguments import check_choice
-from xqr.core.chunks import slab_chunks
+from xqr.core.chunked.chunks import slab_chunks
 from xqr.core.errors import InputError, listed
 from xqr.core.model import is_model
-from xqr.core.variables import tidy
+from xqr.core.reading.variables import tidy
 from xqr.io.files import Paths, expand, format_of, open_stored
 from xqr.io.join import Keep, join_files
 from xqr.io.table import read_table

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.errors import InputError, listed
-from xqr.core.fills import mask_fills
+from xqr.core.reading.fills import mask_fills
 from xqr.io.sheet import TIME_WORDS, YEAR_WORDS, Sheet, read_sheet
 from xqr.io.spellings import (
     Stamp,

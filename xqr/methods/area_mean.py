@@ -7,14 +7,14 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.axes import find, find_time
-from xqr.core.cell_weights import CellWeights
+from xqr.core.cells.regrid import onto_cells
+from xqr.core.cells.weights import CellWeights
 from xqr.core.errors import InputError, listed
-from xqr.core.field import Cells
-from xqr.core.fills import mask_fills
 from xqr.core.grids import area_weights, locate
 from xqr.core.model import history, make_result
-from xqr.core.regrid import onto_cells
-from xqr.core.variables import data_names, pick, tidy
+from xqr.core.reading.field import Cells
+from xqr.core.reading.fills import mask_fills
+from xqr.core.reading.variables import data_names, pick, tidy
 
 __all__ = ["area_mean"]
 

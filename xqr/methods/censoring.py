@@ -8,9 +8,9 @@ import xarray as xr
 
 from xqr.core.arguments import Floats
 from xqr.core.errors import InputError
-from xqr.core.folds import Folds
 from xqr.core.regression import Regression
 from xqr.core.status import Status
+from xqr.core.time.folds import Folds
 from xqr.methods.exact import blame_predictors, fit_outputs, label_fit
 from xqr.methods.inference.intervals import Intervals
 from xqr.methods.validation.calibration import (

@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Data
-from xqr.core.field import Field, as_field
 from xqr.core.model import history, make_result
-from xqr.core.variables import series_names, tidy
+from xqr.core.reading.field import Field, as_field
+from xqr.core.reading.variables import series_names, tidy
 
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 

@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Floats, Ints
-from xqr.core.blocks import Output
-from xqr.core.folds import Folds
+from xqr.core.cells.blocks import Output
 from xqr.core.model import described, quantile_coord
 from xqr.core.regression import Regression
 from xqr.core.status import Status
+from xqr.core.time.folds import Folds
 from xqr.methods.validation.calibration import (
     calibration_block,
     calibration_outputs,

@@ -14,13 +14,13 @@ from xqr.core.arguments import (
     check_choice,
     check_quantiles,
 )
+from xqr.core.cells.regrid import Regrid
 from xqr.core.design import Predictors
 from xqr.core.errors import InputError
-from xqr.core.folds import CV, Folds, make_folds
-from xqr.core.groups import By
 from xqr.core.model import make_model
 from xqr.core.regression import Regression, Weights, over_leads, prepare
-from xqr.core.regrid import Regrid
+from xqr.core.time.folds import CV, Folds, make_folds
+from xqr.core.time.groups import By
 from xqr.methods.autoregression import fit_autoregressive
 from xqr.methods.autoregression.estimation import check_order
 from xqr.methods.censoring import fit_censored

@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Data
+from xqr.core.cells.regrid import Regrid
 from xqr.core.design import Predictors, as_list
 from xqr.core.errors import InputError, listed
-from xqr.core.forecasts import at_lead
 from xqr.core.linear import apply_coef, new_design
 from xqr.core.model import described, make_array, read_model, require_variables
+from xqr.core.reading.forecasts import at_lead
 from xqr.core.regression import over_leads
-from xqr.core.regrid import Regrid
 
 __all__ = ["predict"]
 

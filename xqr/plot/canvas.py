@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from xqr.core.axes import find
 from xqr.core.errors import InputError
 from xqr.core.grids import unit_vectors
-from xqr.core.timeline import read_timeline
+from xqr.core.time.timeline import read_timeline
 from xqr.plot.domain import positions
 
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)

@@ -8,7 +8,7 @@ import xarray as xr
 from xqr.cli.inputs import INPUT, Files, read
 from xqr.cli.job import job
 from xqr.cli.selection import Selection, selection
-from xqr.core.variables import pick
+from xqr.core.reading.variables import pick
 
 
 @job()

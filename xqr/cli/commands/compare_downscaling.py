@@ -13,7 +13,7 @@ from xqr.cli.commands.extremes import THRESHOLD
 from xqr.cli.inputs import read_predictors
 from xqr.cli.job import job
 from xqr.cli.selection import Selection, selection
-from xqr.core.groups import GROUP_DIMS
+from xqr.core.time.groups import GROUP_DIMS
 
 
 def _table(result: xr.Dataset) -> str:

@@ -11,13 +11,13 @@ from xqr.cli import options
 from xqr.cli.inputs import INPUT, Files, input_paths, read, reading
 from xqr.core.axes import find, find_time, time_coordinate
 from xqr.core.errors import InputError
-from xqr.core.field import Field
-from xqr.core.forecasts import at_valid_time, find_lead
 from xqr.core.grids import is_rectilinear, locate
 from xqr.core.memory import size_text
 from xqr.core.model import is_model, kind_of, read_model
-from xqr.core.timeline import Timeline, read_timeline
-from xqr.core.variables import data_names, pick
+from xqr.core.reading.field import Field
+from xqr.core.reading.forecasts import at_valid_time, find_lead
+from xqr.core.reading.variables import data_names, pick
+from xqr.core.time.timeline import Timeline, read_timeline
 
 Rows = Iterator[tuple[str, str]]
 

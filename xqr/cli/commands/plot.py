@@ -13,7 +13,7 @@ from xqr.cli.help import Command
 from xqr.cli.inputs import INPUT, Files, input_paths
 from xqr.cli.selection import Selection, selection
 from xqr.core.errors import InputError, listed
-from xqr.core.variables import pick
+from xqr.core.reading.variables import pick
 from xqr.io.write import check_destination
 
 

@@ -15,8 +15,8 @@ from xqr.core.arguments import Data
 from xqr.core.axes import find_time
 from xqr.core.errors import InputError
 from xqr.core.model import read_model
+from xqr.core.reading.variables import pick
 from xqr.core.units import require_same_units
-from xqr.core.variables import pick
 
 _SIDES = {1: "above", -1: "below", 0: "inside"}
 

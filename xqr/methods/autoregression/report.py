@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Ints
-from xqr.core.blocks import Output
-from xqr.core.field import Field
+from xqr.core.cells.blocks import Output
 from xqr.core.model import described
+from xqr.core.reading.field import Field
 from xqr.methods.autoregression.diagnostics import (
     anderson_darling,
     autocorrelation,

@@ -8,9 +8,9 @@ import xarray as xr
 
 from xqr.core.arguments import Floats, Ints, check_count, check_share
 from xqr.core.errors import InputError
-from xqr.core.folds import Folds
 from xqr.core.regression import Regression
 from xqr.core.status import Status
+from xqr.core.time.folds import Folds
 from xqr.methods.autoregression.bootstrap import SAMPLES, Noise, refit, wald
 from xqr.methods.autoregression.errors import far_uncertainty, row_spread
 from xqr.methods.autoregression.estimation import (

@@ -9,13 +9,13 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Data, Ints, Quantiles, check_quantiles
+from xqr.core.cells.regrid import Regrid
 from xqr.core.design import Predictors, common_times, predictor_arrays, predictor_field
 from xqr.core.errors import FitWarning, InputError
-from xqr.core.groups import GROUP_DIMS, By
 from xqr.core.model import described, make_result, quantile_coord, read_model
 from xqr.core.regression import prepare
-from xqr.core.regrid import Regrid
-from xqr.core.timeline import Timeline
+from xqr.core.time.groups import GROUP_DIMS, By
+from xqr.core.time.timeline import Timeline
 from xqr.methods.downscale.interface import Penalty, downscale
 from xqr.methods.downscale.runs import Period
 from xqr.methods.downscale.training import Criterion, Pool

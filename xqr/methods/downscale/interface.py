@@ -9,14 +9,14 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Data, Floats, Quantiles, check_choice, check_quantiles
+from xqr.core.cells.regrid import Regrid
 from xqr.core.design import Predictors, as_list, predictor_arrays, predictor_field
 from xqr.core.errors import InputError, listed, warn
-from xqr.core.field import Field
-from xqr.core.folds import CV
-from xqr.core.groups import GROUP_DIMS, By, Groups, group_rows
 from xqr.core.model import make_model
+from xqr.core.reading.field import Field
 from xqr.core.regression import Regression, over_leads, prepare
-from xqr.core.regrid import Regrid
+from xqr.core.time.folds import CV
+from xqr.core.time.groups import GROUP_DIMS, By, Groups, group_rows
 from xqr.methods.downscale.runs import (
     Baseline,
     Run,

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from xqr.core.arguments import Floats, Ints
-from xqr.core.blocks import Output
+from xqr.core.cells.blocks import Output
 from xqr.core.status import Status
 from xqr.methods.downscale.runs import moments
 from xqr.methods.exact import blame_predictors

@@ -9,14 +9,14 @@ import xarray as xr
 
 from xqr.core.arguments import Data, Floats
 from xqr.core.axes import find
-from xqr.core.blocks import Operand, Output, map_cells
+from xqr.core.cells.blocks import Operand, Output, map_cells
+from xqr.core.cells.regrid import Regrid
 from xqr.core.design import Design, Predictors, as_list, predictor_arrays
 from xqr.core.errors import InputError, listed, warn
-from xqr.core.field import Field
-from xqr.core.groups import GROUP_DIMS, Groups, by_group, group_rows
 from xqr.core.linear import apply_coef, model_cells, model_groups, new_design
 from xqr.core.model import require_variables
-from xqr.core.regrid import Regrid
+from xqr.core.reading.field import Field
+from xqr.core.time.groups import GROUP_DIMS, Groups, by_group, group_rows
 from xqr.methods.predict import predicts
 from xqr.methods.seasons.normals import base_rows
 

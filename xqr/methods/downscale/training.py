@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Floats, Ints
-from xqr.core.blocks import Operand, Output, map_cells
+from xqr.core.cells.blocks import Operand, Output, map_cells
 from xqr.core.errors import InputError
-from xqr.core.folds import CV, Folds, make_folds
-from xqr.core.groups import GROUP_DIMS, By, by_group, group_rows
 from xqr.core.linear import apply_coef
 from xqr.core.model import quantile_coord
 from xqr.core.regression import Regression
+from xqr.core.time.folds import CV, Folds, make_folds
+from xqr.core.time.groups import GROUP_DIMS, By, by_group, group_rows
 from xqr.methods.downscale.path import PenaltyPath
 from xqr.methods.downscale.runs import Run, baseline_rows, n_rows
 from xqr.methods.exact import label_fit

@@ -8,12 +8,9 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Data, Ints, check_quantiles, check_share
-from xqr.core.blocks import Output, map_cells
+from xqr.core.cells.blocks import Output, map_cells
 from xqr.core.design import common_times
 from xqr.core.errors import InputError
-from xqr.core.field import Cells, Field, as_field
-from xqr.core.forecasts import at_valid_time, ensemble_mean
-from xqr.core.groups import By, Groups, by_group
 from xqr.core.model import (
     described,
     is_model,
@@ -22,7 +19,10 @@ from xqr.core.model import (
     read_model,
     require_variables,
 )
+from xqr.core.reading.field import Cells, Field, as_field
+from xqr.core.reading.forecasts import at_valid_time, ensemble_mean
 from xqr.core.regression import over_leads
+from xqr.core.time.groups import By, Groups, by_group
 from xqr.core.units import require_same_units
 from xqr.methods.extremes.scores import RARITIES, SCORES, score_block, threshold_block
 from xqr.methods.extremes.thresholds import (

@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Data, Floats
+from xqr.core.cells.regrid import onto_cells
 from xqr.core.errors import InputError, listed, warn
-from xqr.core.field import Cells, Field
-from xqr.core.groups import GROUP_DIMS, By, Groups, group_rows
-from xqr.core.regrid import onto_cells
+from xqr.core.reading.field import Cells, Field
+from xqr.core.time.groups import GROUP_DIMS, By, Groups, group_rows
 from xqr.core.units import require_same_units
 
 Threshold: TypeAlias = Literal["record", "training"] | float | Data

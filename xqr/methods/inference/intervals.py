@@ -10,13 +10,13 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Floats, Ints, check_choice, check_count, check_share
-from xqr.core.blocks import Output
+from xqr.core.cells.blocks import Output
 from xqr.core.errors import InputError
-from xqr.core.folds import Folds
 from xqr.core.model import described
 from xqr.core.regression import Regression
 from xqr.core.status import Status
-from xqr.core.timeline import Timeline
+from xqr.core.time.folds import Folds
+from xqr.core.time.timeline import Timeline
 from xqr.methods.exact import exact_block, fit_outputs, label_fit
 from xqr.methods.inference.significance import false_discovery
 from xqr.methods.inference.student import t_test

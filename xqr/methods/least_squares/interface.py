@@ -16,15 +16,15 @@ from xqr.core.arguments import (
     check_count,
     check_quantiles,
 )
-from xqr.core.blocks import Output
+from xqr.core.cells.blocks import Output
+from xqr.core.cells.regrid import Regrid
 from xqr.core.design import Predictors
 from xqr.core.errors import InputError
-from xqr.core.folds import CV, make_folds
-from xqr.core.groups import By
 from xqr.core.linear import apply_coef, at_new_times, new_design
 from xqr.core.model import make_model, quantile_coord, require_variables
 from xqr.core.regression import Regression, over_leads, prepare
-from xqr.core.regrid import Regrid
+from xqr.core.time.folds import CV, make_folds
+from xqr.core.time.groups import By
 from xqr.methods.autoregression import fit_autoregressive_mean
 from xqr.methods.autoregression.estimation import check_order
 from xqr.methods.inference.student import t_quantile

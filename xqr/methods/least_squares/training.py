@@ -8,12 +8,12 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Floats, Ints
-from xqr.core.blocks import Output
+from xqr.core.cells.blocks import Output
 from xqr.core.errors import InputError
-from xqr.core.folds import Folds
 from xqr.core.model import described, quantile_coord
 from xqr.core.regression import Regression
 from xqr.core.status import Status
+from xqr.core.time.folds import Folds
 from xqr.methods.exact import blame_predictors
 from xqr.methods.inference.student import t_quantile
 from xqr.methods.least_squares.selection import lowest, ridge_errors, stepwise_errors

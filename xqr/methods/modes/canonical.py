@@ -6,13 +6,13 @@ from typing import Any
 import xarray as xr
 
 from xqr.core.arguments import Data, Floats, check_count
-from xqr.core.cell_weights import CellWeights
-from xqr.core.decomposition import Components, canonical_rotations, signs
+from xqr.core.cells.regrid import Regrid
+from xqr.core.cells.weights import CellWeights
 from xqr.core.design import Predictors
 from xqr.core.errors import InputError, listed, warn
 from xqr.core.model import described, make_model, require_variables
+from xqr.core.pca import Components, canonical_rotations, signs
 from xqr.core.regression import over_leads, target_settings
-from xqr.core.regrid import Regrid
 from xqr.methods.modes.maps import Side, label_maps, label_scores, mode_coord, side_settings
 from xqr.methods.modes.stacking import (
     Stack,

@@ -12,13 +12,13 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Floats
+from xqr.core.cells.regrid import Regrid, onto_cells
 from xqr.core.design import Predictors
 from xqr.core.errors import InputError, listed, warn
-from xqr.core.field import Cells, Field
 from xqr.core.linear import time_labels
 from xqr.core.memory import require_memory
 from xqr.core.model import described, require_variables
-from xqr.core.regrid import Regrid, onto_cells
+from xqr.core.reading.field import Cells, Field
 from xqr.core.units import per, require_same_units
 from xqr.methods.modes.stacking import Stack, as_matrix, paired, read_fields
 

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Data
-from xqr.core.cell_weights import CellWeights
+from xqr.core.cells.weights import CellWeights
 from xqr.core.model import described, make_model
 from xqr.core.units import normal_units
 from xqr.methods.modes.maps import label_maps, label_scores, mode_coord, side_settings

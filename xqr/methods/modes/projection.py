@@ -6,11 +6,11 @@ from typing import Any, Literal
 import xarray as xr
 
 from xqr.core.arguments import Data, check_choice
+from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError, listed
-from xqr.core.forecasts import at_lead
 from xqr.core.model import described, make_array, make_result, read_model, require_variables
+from xqr.core.reading.forecasts import at_lead
 from xqr.core.regression import over_leads
-from xqr.core.regrid import Regrid
 from xqr.methods.modes.maps import Side, mode_coord
 
 

@@ -10,13 +10,13 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Bools, Floats, Ints, check_choice
-from xqr.core.cell_weights import CellWeights, cell_weights
-from xqr.core.decomposition import Components, principal_components
+from xqr.core.cells.weights import CellWeights, cell_weights
 from xqr.core.design import Predictors, common_times, predictor_arrays, predictor_field
 from xqr.core.errors import InputError, listed, warn
-from xqr.core.field import Cells, Field
 from xqr.core.memory import require_memory
-from xqr.core.variables import pick, tidy
+from xqr.core.pca import Components, principal_components
+from xqr.core.reading.field import Cells, Field
+from xqr.core.reading.variables import pick, tidy
 
 Standardize: TypeAlias = bool | Literal["variable"]
 

@@ -7,13 +7,13 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Floats, Ints
+from xqr.core.cells.regrid import Regrid
 from xqr.core.design import Predictors, common_times
 from xqr.core.errors import InputError, warn
-from xqr.core.field import Cells, Field
-from xqr.core.groups import GROUP_DIMS
 from xqr.core.linear import model_groups, time_labels
 from xqr.core.model import require_variables
-from xqr.core.regrid import Regrid
+from xqr.core.reading.field import Cells, Field
+from xqr.core.time.groups import GROUP_DIMS
 from xqr.methods.mos.calibration import Calibration
 from xqr.methods.mos.hindcasts import (
     FEATURE,

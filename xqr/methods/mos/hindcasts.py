@@ -10,12 +10,12 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Bools, Floats
+from xqr.core.cells.regrid import Regrid, onto_cells
 from xqr.core.design import Predictors, make_design, predictor_arrays, predictor_field
 from xqr.core.errors import InputError, listed
-from xqr.core.field import Cells, Field
 from xqr.core.grids import area_weights, locate
 from xqr.core.memory import require_memory
-from xqr.core.regrid import Regrid, onto_cells
+from xqr.core.reading.field import Cells, Field
 from xqr.core.units import require_same_units
 
 FEATURE, LAYER = "hindcast_cell", "hindcast_layer"

@@ -9,14 +9,14 @@ import xarray as xr
 
 from xqr.core.arguments import Bools, Floats
 from xqr.core.axes import attribute
-from xqr.core.blocks import one_blas_thread, run_all
+from xqr.core.cells.blocks import one_blas_thread, run_all
 from xqr.core.errors import InputError
-from xqr.core.field import Field
-from xqr.core.folds import CV, make_folds
 from xqr.core.memory import require_memory
 from xqr.core.model import quantile_coord
 from xqr.core.options import thread_count
+from xqr.core.reading.field import Field
 from xqr.core.status import Status
+from xqr.core.time.folds import CV, make_folds
 from xqr.core.units import normal_units
 from xqr.methods.mos.calibration import Calibration, calibrate
 from xqr.methods.mos.hindcasts import (

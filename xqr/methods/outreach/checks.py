@@ -7,8 +7,8 @@ import numpy as np
 
 from xqr.core.arguments import Floats
 from xqr.core.errors import warn
-from xqr.core.field import Field
-from xqr.core.timeline import Timeline
+from xqr.core.reading.field import Field
+from xqr.core.time.timeline import Timeline
 from xqr.methods.outreach.bands import Bands
 
 RESIDUAL_CHECKS = {

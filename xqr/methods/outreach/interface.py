@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Data, Floats, check_count
-from xqr.core.blocks import Output, map_cells
+from xqr.core.cells.blocks import Output, map_cells
 from xqr.core.errors import InputError
-from xqr.core.field import Field, as_field
 from xqr.core.model import described, make_model
+from xqr.core.reading.field import Field, as_field
 from xqr.core.regression import target_settings
 from xqr.methods.outreach.bands import Bands
 from xqr.methods.outreach.checks import RESIDUAL_CHECKS, check_residuals, watched_for_cycle

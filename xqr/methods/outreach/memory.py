@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Data, Floats, Ints, check_count
-from xqr.core.blocks import Output, map_cells
+from xqr.core.cells.blocks import Output, map_cells
 from xqr.core.errors import InputError
-from xqr.core.field import Field, as_field
 from xqr.core.model import described, make_result
+from xqr.core.reading.field import Field, as_field
 from xqr.methods.outreach.bands import correlation
 from xqr.methods.outreach.checks import watched_for_cycle
 from xqr.methods.outreach.options import steps_of

@@ -7,7 +7,7 @@ import numpy as np
 
 from xqr.core.arguments import Floats, check_choice, check_count, check_share
 from xqr.core.errors import InputError
-from xqr.core.field import Field
+from xqr.core.reading.field import Field
 from xqr.methods.outreach.bands import KERNELS, Bands, least_values
 
 _VALUES_PER_TERM = 10  # the least that the report recommends

@@ -11,12 +11,12 @@ import xarray as xr
 
 from xqr.core.arguments import Floats, Ints
 from xqr.core.axes import time_coordinate
-from xqr.core.calendars import add_months, to_cftime, to_numpy_if_possible
 from xqr.core.errors import InputError
-from xqr.core.field import Cells, Field
 from xqr.core.model import described, require_variables
-from xqr.core.pairing import pair_times
-from xqr.core.timeline import Timeline, read_timeline
+from xqr.core.reading.field import Cells, Field
+from xqr.core.time.calendars import add_months, to_cftime, to_numpy_if_possible
+from xqr.core.time.pairing import pair_times
+from xqr.core.time.timeline import Timeline, read_timeline
 
 _MARKS_OF_TIME = ("axis", "standard_name")
 

@@ -7,13 +7,13 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Data
+from xqr.core.cells.regrid import onto_cells
 from xqr.core.errors import InputError, listed
-from xqr.core.field import as_field
 from xqr.core.model import described
-from xqr.core.regrid import onto_cells
-from xqr.core.timeline import read_timeline
+from xqr.core.reading.field import as_field
+from xqr.core.reading.variables import series_names, tidy
+from xqr.core.time.timeline import read_timeline
 from xqr.core.units import require_same_units
-from xqr.core.variables import series_names, tidy
 from xqr.methods.outreach.record import Record
 
 

@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Data, Floats
-from xqr.core.blocks import Output, map_cells
+from xqr.core.cells.blocks import Output, map_cells
+from xqr.core.cells.regrid import Regrid
 from xqr.core.design import INTERCEPT, Design, Predictors
 from xqr.core.errors import InputError
-from xqr.core.field import Field
 from xqr.core.linear import model_cells, new_design
 from xqr.core.model import require_variables
-from xqr.core.regrid import Regrid
+from xqr.core.reading.field import Field
 from xqr.methods.autoregression.prediction import Lags, predict_with_lags
 from xqr.methods.predict import predicts
 from xqr.methods.reconstruction.proxies import Basis

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from xqr.core.arguments import Floats, Ints
-from xqr.core.folds import Folds
 from xqr.core.status import Status
+from xqr.core.time.folds import Folds
 from xqr.methods.autoregression.bootstrap import Noise, refit, simulate, wald
 from xqr.methods.autoregression.errors import error_quantile, even_rows, spread_out
 from xqr.methods.autoregression.estimation import Estimator, HeldOut, Order, Series

@@ -15,15 +15,15 @@ from xqr.core.arguments import (
     check_quantiles,
     check_share,
 )
-from xqr.core.blocks import map_cells, one_blas_thread
+from xqr.core.cells.blocks import map_cells, one_blas_thread
 from xqr.core.design import Predictors, as_list
 from xqr.core.errors import InputError
-from xqr.core.field import Field, as_field
-from xqr.core.folds import CV, Folds, make_folds
 from xqr.core.memory import require_memory
 from xqr.core.model import make_model
-from xqr.core.pairing import pair_times
+from xqr.core.reading.field import Field, as_field
 from xqr.core.regression import target_name, target_settings
+from xqr.core.time.folds import CV, Folds, make_folds
+from xqr.core.time.pairing import pair_times
 from xqr.methods.autoregression.bootstrap import SAMPLES
 from xqr.methods.autoregression.errors import spread_out
 from xqr.methods.autoregression.estimation import Estimator, check_order

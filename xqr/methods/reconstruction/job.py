@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from xqr.core.arguments import Floats, Ints
-from xqr.core.blocks import Output
-from xqr.core.folds import Folds
+from xqr.core.cells.blocks import Output
+from xqr.core.time.folds import Folds
 from xqr.methods.autoregression.report import error_outputs, without_levels
 from xqr.methods.reconstruction.cell import BANDS, PER_PROXY, Cell, Found, Recipe
 

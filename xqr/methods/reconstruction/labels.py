@@ -7,8 +7,8 @@ import xarray as xr
 
 from xqr.core.arguments import Floats
 from xqr.core.design import INTERCEPT, Design
-from xqr.core.field import Field
 from xqr.core.model import described, quantile_coord
+from xqr.core.reading.field import Field
 from xqr.core.regression import Regression
 from xqr.methods.autoregression.report import Labels, counting, label_errors
 from xqr.methods.reconstruction.job import Job

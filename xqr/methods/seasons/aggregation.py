@@ -9,12 +9,12 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Ints, check_choice
-from xqr.core.calendars import PERIOD, add_months, make_date, to_numpy_if_possible
 from xqr.core.errors import InputError
-from xqr.core.field import Cells, Field, as_slice
-from xqr.core.forecasts import find_lead, leads_as_series
-from xqr.core.groups import season_months
-from xqr.core.timeline import Timeline
+from xqr.core.reading.field import Cells, Field, as_slice
+from xqr.core.reading.forecasts import find_lead, leads_as_series
+from xqr.core.time.calendars import PERIOD, add_months, make_date, to_numpy_if_possible
+from xqr.core.time.groups import season_months
+from xqr.core.time.timeline import Timeline
 from xqr.methods.each_variable import Labelled, fields_of, float_type, kept_attributes, like_input
 
 _CELL_METHODS = {"mean": "mean", "sum": "sum", "min": "minimum", "max": "maximum"}

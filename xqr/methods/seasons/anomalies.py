@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Floats, Ints, check_choice
-from xqr.core.blocks import BlockFunction, Output, map_cells
+from xqr.core.cells.blocks import BlockFunction, Output, map_cells
 from xqr.core.errors import InputError
-from xqr.core.field import Cells, Field, as_slice
 from xqr.core.model import read_model
+from xqr.core.reading.field import Cells, Field, as_slice
 from xqr.core.units import require_same_units
 from xqr.methods.each_variable import Labelled, fields_of, float_type, kept_attributes, like_input
 from xqr.methods.seasons.cycles import Course, remove, restore

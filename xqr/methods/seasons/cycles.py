@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from xqr.core.arguments import Bools, Floats, Ints
-from xqr.core.timeline import Timeline
+from xqr.core.time.timeline import Timeline
 
 _DAYS = 365
 _REACH = 2  # days past the data, which is as far as calendars disagree about a date

@@ -12,13 +12,13 @@ import xarray as xr
 
 from xqr.core.arguments import Data, Floats, Ints, check_choice, check_count
 from xqr.core.axes import find
-from xqr.core.blocks import Output, map_cells
+from xqr.core.cells.blocks import Output, map_cells
 from xqr.core.errors import InputError, warn
-from xqr.core.field import Cells, Field
-from xqr.core.forecasts import find_lead
-from xqr.core.groups import SEASONS
 from xqr.core.model import described, make_model
-from xqr.core.timeline import Timeline
+from xqr.core.reading.field import Cells, Field
+from xqr.core.reading.forecasts import find_lead
+from xqr.core.time.groups import SEASONS
+from xqr.core.time.timeline import Timeline
 from xqr.methods.each_variable import fields_of, kept_attributes
 from xqr.methods.seasons.cycles import Course, Cycle
 

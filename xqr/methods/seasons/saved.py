@@ -6,11 +6,11 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
+from xqr.core.cells.regrid import onto_cells
 from xqr.core.errors import InputError, listed, warn
-from xqr.core.field import Cells, Field
 from xqr.core.model import require_variables
-from xqr.core.regrid import onto_cells
-from xqr.core.timeline import Timeline
+from xqr.core.reading.field import Cells, Field
+from xqr.core.time.timeline import Timeline
 from xqr.methods.seasons.cycles import Cycle
 from xqr.methods.seasons.normals import TABLE_DIMS, pooled_dims, table_labels
 

@@ -11,10 +11,10 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Bools, Floats
-from xqr.core.blocks import Operand, Output, map_cells
-from xqr.core.field import Cells
-from xqr.core.folds import Folds
+from xqr.core.cells.blocks import Operand, Output, map_cells
+from xqr.core.reading.field import Cells
 from xqr.core.regression import Regression
+from xqr.core.time.folds import Folds
 
 _DESCRIPTIONS = {  # the text, and the power of the target's units
     "calibration_mean": ("mean of the target at the times fitted", 1),

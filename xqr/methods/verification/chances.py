@@ -9,14 +9,14 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Data, Floats
-from xqr.core.blocks import Output, map_cells
+from xqr.core.cells.blocks import Output, map_cells
 from xqr.core.design import as_list
 from xqr.core.errors import InputError
-from xqr.core.field import Cells, Field
-from xqr.core.forecasts import at_lead
-from xqr.core.groups import GROUP_DIMS, By
 from xqr.core.model import described, is_model, make_array, read_model, require_variables
+from xqr.core.reading.field import Cells, Field
+from xqr.core.reading.forecasts import at_lead
 from xqr.core.regression import over_leads
+from xqr.core.time.groups import GROUP_DIMS, By
 from xqr.core.units import require_same_units
 from xqr.methods.predict import predict
 from xqr.methods.verification.distribution import (

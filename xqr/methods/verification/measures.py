@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Floats, Ints
-from xqr.core.blocks import Operand, Output, map_cells
-from xqr.core.field import as_slice
+from xqr.core.cells.blocks import Operand, Output, map_cells
 from xqr.core.memory import require_memory
 from xqr.core.model import described
+from xqr.core.reading.field import as_slice
 from xqr.methods.verification.distribution import Limits, as_categories, probability_below
 from xqr.methods.verification.quantile_skill import check_loss
 from xqr.methods.verification.reading import on_rows

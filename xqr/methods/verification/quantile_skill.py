@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Data, Floats, Ints, check_count, check_share
-from xqr.core.blocks import Operand, Output, map_cells
-from xqr.core.cell_weights import CellWeights
+from xqr.core.cells.blocks import Operand, Output, map_cells
+from xqr.core.cells.weights import CellWeights
 from xqr.core.errors import InputError
-from xqr.core.groups import By
 from xqr.core.model import described, make_result, quantile_coord
+from xqr.core.time.groups import By
 from xqr.methods.inference.significance import false_discovery
 from xqr.methods.verification.scoring import LAYERS, Scoring, score_forecast
 

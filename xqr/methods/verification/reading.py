@@ -7,16 +7,16 @@ import xarray as xr
 
 from xqr.core.arguments import Data, check_quantiles
 from xqr.core.axes import find, find_time
+from xqr.core.cells.regrid import onto_cells
 from xqr.core.errors import InputError
-from xqr.core.field import Cells, Field, as_field, as_slice
-from xqr.core.fills import mask_fills
-from xqr.core.forecasts import at_valid_time
-from xqr.core.groups import GROUP_DIMS, Groups, season_months
 from xqr.core.model import read_model
-from xqr.core.pairing import pair_times
-from xqr.core.regrid import onto_cells
-from xqr.core.timeline import Timeline
-from xqr.core.variables import pick, tidy
+from xqr.core.reading.field import Cells, Field, as_field, as_slice
+from xqr.core.reading.fills import mask_fills
+from xqr.core.reading.forecasts import at_valid_time
+from xqr.core.reading.variables import pick, tidy
+from xqr.core.time.groups import GROUP_DIMS, Groups, season_months
+from xqr.core.time.pairing import pair_times
+from xqr.core.time.timeline import Timeline
 from xqr.methods.verification.record import Record, saved_scheme
 
 

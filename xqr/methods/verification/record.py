@@ -10,12 +10,12 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Bools, Floats
-from xqr.core.blocks import BlockFunction, Operand, Output, map_cells
+from xqr.core.cells.blocks import BlockFunction, Operand, Output, map_cells
 from xqr.core.errors import InputError, warn
-from xqr.core.field import Cells, as_slice
-from xqr.core.folds import CV, Folds, Scheme, make_folds
-from xqr.core.groups import GROUP_DIMS, By, group_rows
-from xqr.core.timeline import Timeline
+from xqr.core.reading.field import Cells, as_slice
+from xqr.core.time.folds import CV, Folds, Scheme, make_folds
+from xqr.core.time.groups import GROUP_DIMS, By, group_rows
+from xqr.core.time.timeline import Timeline
 
 
 def saved_scheme(settings: Mapping[str, Any]) -> CV:

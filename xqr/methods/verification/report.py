@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Data
-from xqr.core.cell_weights import CellWeights
+from xqr.core.cells.weights import CellWeights
 from xqr.core.errors import InputError
-from xqr.core.groups import By
 from xqr.core.model import make_result
+from xqr.core.time.groups import By
 from xqr.methods.verification.distribution import Categories, Limits, Thresholds
 from xqr.methods.verification.measures import categorical, crps, decomposition, intervals
 from xqr.methods.verification.quantile_skill import quantile_skill

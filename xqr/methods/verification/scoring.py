@@ -8,15 +8,15 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Data, Floats, Ints
-from xqr.core.cell_weights import CellWeights, cell_weights
+from xqr.core.cells.weights import CellWeights, cell_weights
 from xqr.core.design import common_times
 from xqr.core.errors import InputError, listed
-from xqr.core.field import Cells, Field, as_slice
-from xqr.core.forecasts import find_lead, join_leads
 from xqr.core.grids import locate
-from xqr.core.groups import GROUP_DIMS, By, by_group, group_rows
 from xqr.core.model import is_model, read_model, require_variables
-from xqr.core.timeline import Timeline
+from xqr.core.reading.field import Cells, Field, as_slice
+from xqr.core.reading.forecasts import find_lead, join_leads
+from xqr.core.time.groups import GROUP_DIMS, By, by_group, group_rows
+from xqr.core.time.timeline import Timeline
 from xqr.core.units import require_same_units
 from xqr.methods.verification.reading import (
     at_valid_times,

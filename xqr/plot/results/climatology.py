@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from xqr.core.arguments import check_choice
 from xqr.core.errors import InputError
 from xqr.core.grids import area_weights
-from xqr.core.groups import SEASONS
 from xqr.core.model import read_model, require_variables
+from xqr.core.time.groups import SEASONS
 from xqr.plot.canvas import COLOURS, at_cell, label_of, make_axes, plain, value_text
 from xqr.plot.charts import show
 from xqr.plot.maps import map_dims

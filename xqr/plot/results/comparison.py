@@ -7,8 +7,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from xqr.core.arguments import check_choice
-from xqr.core.groups import GROUP_DIMS
 from xqr.core.model import require_variables
+from xqr.core.time.groups import GROUP_DIMS
 from xqr.plot.canvas import COLOURS, at_cell, label_of, make_axes, plain
 from xqr.plot.charts import show
 from xqr.plot.facets import add_legend, facets

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from xqr.core.arguments import Data, check_choice
 from xqr.core.axes import find_time
 from xqr.core.errors import InputError
-from xqr.core.timeline import read_timeline
+from xqr.core.time.timeline import read_timeline
 from xqr.plot.canvas import at_cell, plain, time_values, value_text
 from xqr.plot.categories import category_colours
 from xqr.plot.charts import show

@@ -24,7 +24,7 @@ from typing import IO, Any, Self
 import numpy as np
 
 from xqr.core import scratch
-from xqr.core.chunks import Chunks, edges
+from xqr.core.chunked.chunks import Chunks, edges
 from xqr.core.errors import InputError
 from xqr.core.memory import size_text
 

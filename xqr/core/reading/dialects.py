@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.axes import RULES, attribute, find, find_time, holds_dates
-from xqr.core.calendars import decode
+from xqr.core.time.calendars import decode
 
 _TEXT_TIMES = ("Times", "xtime")
 _DEGREES = (*RULES["latitude"].units, *RULES["longitude"].units)

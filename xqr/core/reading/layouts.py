@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.axes import attribute, holds_dates
-from xqr.core.calendars import decode
 from xqr.core.errors import InputError
 from xqr.core.memory import require_memory
+from xqr.core.time.calendars import decode
 
 VERSION = "expver"
 

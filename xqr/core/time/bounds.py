@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.axes import holds_dates
-from xqr.core.calendars import PERIOD, decode, to_cftime, to_numpy_if_possible
 from xqr.core.errors import InputError
+from xqr.core.time.calendars import PERIOD, decode, to_cftime, to_numpy_if_possible
 
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 

@@ -14,12 +14,12 @@ import xarray as xr
 from numpy.typing import DTypeLike
 from threadpoolctl import ThreadpoolController
 
+from xqr.core.chunked.lazy import map_chunks
 from xqr.core.errors import InputError, listed
-from xqr.core.field import Cells
-from xqr.core.lazy import map_chunks
 from xqr.core.memory import require_memory
 from xqr.core.options import thread_count
 from xqr.core.progress import tracked
+from xqr.core.reading.field import Cells
 
 # A tuple's arrays are joined along their first own dimension, one block at a time.
 Operand: TypeAlias = xr.DataArray | tuple[xr.DataArray, ...]

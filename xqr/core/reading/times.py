@@ -8,8 +8,8 @@ import xarray as xr
 
 from xqr.core.axes import find_time, time_coordinate
 from xqr.core.errors import InputError
-from xqr.core.field import Field, as_field
-from xqr.core.variables import tidy
+from xqr.core.reading.field import Field, as_field
+from xqr.core.reading.variables import tidy
 
 
 def _bare_times(x: Any) -> np.ndarray:

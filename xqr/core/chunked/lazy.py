@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xqr.core.chunks import Chunks, chunk_bytes, merge, slab_chunks, split
-from xqr.core.cluster import cluster_client
+from xqr.core.chunked.barrier import in_step
+from xqr.core.chunked.chunks import Chunks, chunk_bytes, merge, slab_chunks, split
+from xqr.core.chunked.cluster import cluster_client
+from xqr.core.chunked.staging import stage, stagings
 from xqr.core.memory import memory_limit, require_memory
-from xqr.core.pacing import in_step
-from xqr.core.staging import stage, stagings
 
 
 def _forget_dask_threads() -> None:

@@ -8,8 +8,8 @@ import xarray as xr
 
 from xqr.core.arguments import check_choice
 from xqr.core.errors import InputError, listed
-from xqr.core.field import Cells, as_slice
 from xqr.core.grids import is_rectilinear, locate, unit_vectors
+from xqr.core.reading.field import Cells, as_slice
 
 Regrid: TypeAlias = Literal["nearest", "linear"] | None
 Place: TypeAlias = tuple[xr.DataArray, xr.DataArray]

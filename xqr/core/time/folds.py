@@ -8,7 +8,7 @@ import numpy as np
 
 from xqr.core.arguments import Bools, Ints, check_count
 from xqr.core.errors import InputError
-from xqr.core.timeline import Timeline
+from xqr.core.time.timeline import Timeline
 
 
 class Folds(NamedTuple):

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from xqr.core.staging import STAGED, stagings
+from xqr.core.chunked.staging import STAGED, stagings
 
 
 def _nothing(*_: object) -> None:

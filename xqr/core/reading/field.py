@@ -9,12 +9,12 @@ import xarray as xr
 
 from xqr.core.arguments import Data
 from xqr.core.axes import find_time, time_coordinate
-from xqr.core.calendars import PERIOD
+from xqr.core.chunked.lazy import by_cells, in_slabs
 from xqr.core.errors import InputError, listed, warn
-from xqr.core.fills import mask_fills
-from xqr.core.lazy import by_cells, in_slabs
-from xqr.core.timeline import Timeline, read_timeline
-from xqr.core.variables import pick, tidy
+from xqr.core.reading.fills import mask_fills
+from xqr.core.reading.variables import pick, tidy
+from xqr.core.time.calendars import PERIOD
+from xqr.core.time.timeline import Timeline, read_timeline
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ import xarray as xr
 
 from xqr.core.arguments import Data
 from xqr.core.axes import MONTHS_FROM_ONE, attribute, find, find_time, holds_dates, time_coordinate
-from xqr.core.calendars import PERIOD, add_months, to_cftime, to_numpy_if_possible
 from xqr.core.errors import InputError
-from xqr.core.field import Field
-from xqr.core.timeline import read_timeline
+from xqr.core.reading.field import Field
+from xqr.core.time.calendars import PERIOD, add_months, to_cftime, to_numpy_if_possible
+from xqr.core.time.timeline import read_timeline
 
 _MONTHS = {"month": 1, "mon": 1, "season": 3, "year": 12, "yr": 12}
 _HOURS = {"week": 168, "pentad": 120, "day": 24, "d": 24, "hour": 1, "hr": 1, "h": 1}

@@ -9,7 +9,7 @@ import xarray as xr
 
 from xqr.core.arguments import Ints
 from xqr.core.errors import InputError, listed
-from xqr.core.timeline import Timeline
+from xqr.core.time.timeline import Timeline
 
 By: TypeAlias = str | Sequence[str] | None
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from xqr.core.arguments import Ints
 from xqr.core.errors import InputError
-from xqr.core.timeline import Timeline
+from xqr.core.time.timeline import Timeline
 
 _NEAREST_MONTHS = 4
 

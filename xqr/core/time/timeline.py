@@ -10,8 +10,8 @@ import xarray as xr
 
 from xqr.core.arguments import Floats, Ints
 from xqr.core.axes import attribute, holds_dates
-from xqr.core.calendars import PERIOD, decode
 from xqr.core.errors import InputError
+from xqr.core.time.calendars import PERIOD, decode
 
 # "index" is an axis without dates; "single" is one date, whose frequency cannot be told.
 Frequency = Literal["sub-daily", "daily", "monthly", "annual", "single", "index"]

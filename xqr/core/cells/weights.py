@@ -5,10 +5,10 @@ from typing import Literal, TypeAlias
 import numpy as np
 import xarray as xr
 
+from xqr.core.cells.regrid import onto_cells
 from xqr.core.errors import InputError, listed
-from xqr.core.field import Cells
 from xqr.core.grids import area_weights
-from xqr.core.regrid import onto_cells
+from xqr.core.reading.field import Cells
 
 CellWeights: TypeAlias = xr.DataArray | Literal[False] | None
 

@@ -1,0 +1,1 @@
+"""Data that is larger than memory, through dask."""

@@ -1,0 +1,1 @@
+"""From a user's Dataset to a clean variable with its time axis."""
