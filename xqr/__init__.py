@@ -10,7 +10,6 @@ from xqr.methods.area_mean import area_mean
 from xqr.methods.downscale import compare_downscaling, downscale
 from xqr.methods.extremes import extremes
 from xqr.methods.fit import fit
-from xqr.methods.inference import slope_difference
 from xqr.methods.least_squares import least_squares
 from xqr.methods.modes import cca, inverse_transform, pca, transform
 from xqr.methods.mos import mos
@@ -18,6 +17,7 @@ from xqr.methods.outreach import choose_outreach, memory_extent, outreach, wedge
 from xqr.methods.predict import predict
 from xqr.methods.reconstruction import reconstruct
 from xqr.methods.seasons import climatology, deseasonalize, reseasonalize, seasonal
+from xqr.methods.slope_difference import slope_difference
 from xqr.methods.trend import trend
 from xqr.methods.validation import extrapolation, validate
 from xqr.methods.verification import probabilities, skill, verify

@@ -7,7 +7,7 @@ from scipy import stats
 import xqr
 from tests.oracles import check_loss, highs_coef
 from tests.synthetic import dates
-from xqr.methods.censoring import exceedance_probability
+from xqr.regression.censored import exceedance_probability
 
 
 def showers(n=3000, cells=2, seed=0):

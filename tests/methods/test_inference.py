@@ -10,9 +10,9 @@ from tests.benchmarks.study_intervals import coverage, noise
 from tests.oracles import highs_coef
 from tests.synthetic import dates, index_and_rain
 from xqr.core.reading.field import as_field
-from xqr.methods.inference.intervals import blocks_of_years
-from xqr.methods.inference.significance import false_discovery
-from xqr.methods.inference.student import t_test
+from xqr.regression.intervals import blocks_of_years
+from xqr.regression.significance import false_discovery
+from xqr.regression.student import t_test
 
 
 @pytest.mark.parametrize(

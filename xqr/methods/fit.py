@@ -15,18 +15,18 @@ from xqr.core.arguments import (
     check_quantiles,
 )
 from xqr.core.cells.regrid import Regrid
-from xqr.core.design import Predictors
 from xqr.core.errors import InputError
 from xqr.core.model import make_model
-from xqr.core.regression import Regression, Weights, over_leads, prepare
 from xqr.core.time.folds import CV, Folds, make_folds
 from xqr.core.time.groups import By
-from xqr.methods.autoregression import fit_autoregressive
-from xqr.methods.autoregression.estimation import check_order
-from xqr.methods.censoring import fit_censored
-from xqr.methods.exact import fit_exact
-from xqr.methods.inference.intervals import fit_with_intervals, interval_options
-from xqr.methods.regularized import fit_regularized
+from xqr.regression.autoregression.estimation import check_order
+from xqr.regression.autoregression.fitting import fit_autoregressive
+from xqr.regression.censored import fit_censored
+from xqr.regression.design import Predictors
+from xqr.regression.exact import fit_exact
+from xqr.regression.intervals import fit_with_intervals, interval_options
+from xqr.regression.problem import Regression, Weights, over_leads, prepare
+from xqr.regression.regularized import fit_regularized
 
 __all__ = ["fit"]
 

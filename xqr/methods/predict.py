@@ -9,12 +9,12 @@ import xarray as xr
 
 from xqr.core.arguments import Data
 from xqr.core.cells.regrid import Regrid
-from xqr.core.design import Predictors, as_list
 from xqr.core.errors import InputError, listed
-from xqr.core.linear import apply_coef, new_design
 from xqr.core.model import described, make_array, read_model, require_variables
 from xqr.core.reading.forecasts import at_lead
-from xqr.core.regression import over_leads
+from xqr.regression.apply import apply_coef, new_design
+from xqr.regression.design import Predictors, as_list
+from xqr.regression.problem import over_leads
 
 __all__ = ["predict"]
 

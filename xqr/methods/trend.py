@@ -9,19 +9,19 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import DEFAULT_QUANTILES, Data, Quantiles, check_quantiles
-from xqr.core.design import Design
-from xqr.core.linear import apply_coef
 from xqr.core.model import described, make_model
 from xqr.core.reading.field import Field, as_field
 from xqr.core.reading.times import times_field
-from xqr.core.regression import Regression
 from xqr.core.time.groups import GROUP_DIMS, By
 from xqr.core.time.timeline import Timeline
 from xqr.core.units import per
-from xqr.methods.exact import fit_exact
-from xqr.methods.inference.intervals import fit_with_intervals, interval_options
 from xqr.methods.predict import predicts
 from xqr.methods.validation.leverage import DESIGNS
+from xqr.regression.apply import apply_coef
+from xqr.regression.design import Design
+from xqr.regression.exact import fit_exact
+from xqr.regression.intervals import fit_with_intervals, interval_options
+from xqr.regression.problem import Regression
 
 __all__ = ["trend"]
 

@@ -10,10 +10,8 @@ import xarray as xr
 
 from xqr.core.arguments import Data, Ints, Quantiles, check_quantiles
 from xqr.core.cells.regrid import Regrid
-from xqr.core.design import Predictors, common_times, predictor_arrays, predictor_field
 from xqr.core.errors import FitWarning, InputError
 from xqr.core.model import described, make_result, quantile_coord, read_model
-from xqr.core.regression import prepare
 from xqr.core.time.groups import GROUP_DIMS, By
 from xqr.core.time.timeline import Timeline
 from xqr.methods.downscale.interface import Penalty, downscale
@@ -25,6 +23,8 @@ from xqr.methods.fit import fit
 from xqr.methods.least_squares import least_squares
 from xqr.methods.predict import predict
 from xqr.methods.seasons.normals import base_rows
+from xqr.regression.design import Predictors, common_times, predictor_arrays, predictor_field
+from xqr.regression.problem import prepare
 
 _METHODS = ("least_squares", "ridge", "quantile_regression", "lsqr", "lssqr")
 _SAME_FOR_ALL = ("threshold", "n_extremes", "n_obs", "observed_tail")

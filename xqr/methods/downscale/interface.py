@@ -10,11 +10,9 @@ import xarray as xr
 
 from xqr.core.arguments import Data, Floats, Quantiles, check_choice, check_quantiles
 from xqr.core.cells.regrid import Regrid
-from xqr.core.design import Predictors, as_list, predictor_arrays, predictor_field
 from xqr.core.errors import InputError, listed, warn
 from xqr.core.model import make_model
 from xqr.core.reading.field import Field
-from xqr.core.regression import Regression, over_leads, prepare
 from xqr.core.time.folds import CV
 from xqr.core.time.groups import GROUP_DIMS, By, Groups, group_rows
 from xqr.methods.downscale.runs import (
@@ -26,6 +24,8 @@ from xqr.methods.downscale.runs import (
     warn_of_other_step,
 )
 from xqr.methods.downscale.training import Criterion, Pool, Training
+from xqr.regression.design import Predictors, as_list, predictor_arrays, predictor_field
+from xqr.regression.problem import Regression, over_leads, prepare
 
 Penalty: TypeAlias = Literal["auto"] | float | Sequence[float] | np.ndarray
 

@@ -11,14 +11,14 @@ from xqr.core.arguments import Data, Floats
 from xqr.core.axes import find
 from xqr.core.cells.blocks import Operand, Output, map_cells
 from xqr.core.cells.regrid import Regrid
-from xqr.core.design import Design, Predictors, as_list, predictor_arrays
 from xqr.core.errors import InputError, listed, warn
-from xqr.core.linear import apply_coef, model_cells, model_groups, new_design
 from xqr.core.model import require_variables
 from xqr.core.reading.field import Field
 from xqr.core.time.groups import GROUP_DIMS, Groups, by_group, group_rows
 from xqr.methods.predict import predicts
 from xqr.methods.seasons.normals import base_rows
+from xqr.regression.apply import apply_coef, model_cells, model_groups, new_design
+from xqr.regression.design import Design, Predictors, as_list, predictor_arrays
 
 Period: TypeAlias = tuple[int | str | None, int | str | None] | slice
 Baseline: TypeAlias = Period | bool | Data | list[Data] | None

@@ -10,15 +10,15 @@ import xarray as xr
 from xqr.core.arguments import Floats, Ints
 from xqr.core.cells.blocks import Operand, Output, map_cells
 from xqr.core.errors import InputError
-from xqr.core.linear import apply_coef
 from xqr.core.model import quantile_coord
-from xqr.core.regression import Regression
 from xqr.core.time.folds import CV, Folds, make_folds
 from xqr.core.time.groups import GROUP_DIMS, By, by_group, group_rows
 from xqr.methods.downscale.path import PenaltyPath
 from xqr.methods.downscale.runs import Run, baseline_rows, n_rows
-from xqr.methods.exact import label_fit
-from xqr.methods.validation.calibration import with_calibration
+from xqr.regression.apply import apply_coef
+from xqr.regression.exact import label_fit
+from xqr.regression.problem import Regression
+from xqr.regression.record import with_calibration
 
 Criterion: TypeAlias = Literal["rmse", "f_measure"]
 Pool: TypeAlias = Literal["seasons", "all"] | None

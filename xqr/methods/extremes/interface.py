@@ -9,7 +9,6 @@ import xarray as xr
 
 from xqr.core.arguments import Data, Ints, check_quantiles, check_share
 from xqr.core.cells.blocks import Output, map_cells
-from xqr.core.design import common_times
 from xqr.core.errors import InputError
 from xqr.core.model import (
     described,
@@ -21,7 +20,6 @@ from xqr.core.model import (
 )
 from xqr.core.reading.field import Cells, Field, as_field
 from xqr.core.reading.forecasts import at_valid_time, ensemble_mean
-from xqr.core.regression import over_leads
 from xqr.core.time.groups import By, Groups, by_group
 from xqr.core.units import require_same_units
 from xqr.methods.extremes.scores import RARITIES, SCORES, score_block, threshold_block
@@ -32,6 +30,8 @@ from xqr.methods.extremes.thresholds import (
     on_cells,
     scored_groups,
 )
+from xqr.regression.design import common_times
+from xqr.regression.problem import over_leads
 
 
 def _described(result: xr.Dataset, target: str, units: str) -> xr.Dataset:

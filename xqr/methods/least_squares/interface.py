@@ -18,20 +18,20 @@ from xqr.core.arguments import (
 )
 from xqr.core.cells.blocks import Output
 from xqr.core.cells.regrid import Regrid
-from xqr.core.design import Predictors
 from xqr.core.errors import InputError
-from xqr.core.linear import apply_coef, at_new_times, new_design
 from xqr.core.model import make_model, quantile_coord, require_variables
-from xqr.core.regression import Regression, over_leads, prepare
 from xqr.core.time.folds import CV, make_folds
 from xqr.core.time.groups import By
-from xqr.methods.autoregression import fit_autoregressive_mean
-from xqr.methods.autoregression.estimation import check_order
-from xqr.methods.inference.student import t_quantile
 from xqr.methods.least_squares.training import Tuning, fit_mean
 from xqr.methods.predict import predicts
-from xqr.methods.validation.calibration import leverage
 from xqr.methods.validation.leverage import require_all_terms
+from xqr.regression.apply import apply_coef, at_new_times, new_design
+from xqr.regression.autoregression.estimation import check_order
+from xqr.regression.autoregression.fitting import fit_autoregressive_mean
+from xqr.regression.design import Predictors
+from xqr.regression.problem import Regression, over_leads, prepare
+from xqr.regression.record import leverage
+from xqr.regression.student import t_quantile
 
 _PENALTIES = tuple(10 ** (np.arange(-8, 21) / 4))
 _MOST_STEPS = 30

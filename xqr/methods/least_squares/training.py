@@ -11,19 +11,19 @@ from xqr.core.arguments import Floats, Ints
 from xqr.core.cells.blocks import Output
 from xqr.core.errors import InputError
 from xqr.core.model import described, quantile_coord
-from xqr.core.regression import Regression
 from xqr.core.status import Status
 from xqr.core.time.folds import Folds
-from xqr.methods.exact import blame_predictors
-from xqr.methods.inference.student import t_quantile
 from xqr.methods.least_squares.selection import lowest, ridge_errors, stepwise_errors
-from xqr.methods.validation.calibration import (
+from xqr.regression.exact import blame_predictors
+from xqr.regression.problem import Regression
+from xqr.regression.record import (
     calibration_outputs,
     label_calibration,
     leverage,
     training_mean,
     usable_rows,
 )
+from xqr.regression.student import t_quantile
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,9 @@ import xarray as xr
 from xqr.core.arguments import Data, Floats, check_count
 from xqr.core.cells.regrid import Regrid
 from xqr.core.cells.weights import CellWeights
-from xqr.core.design import Predictors
 from xqr.core.errors import InputError, listed, warn
 from xqr.core.model import described, make_model, require_variables
 from xqr.core.pca import Components, canonical_rotations, signs
-from xqr.core.regression import over_leads, target_settings
 from xqr.methods.modes.maps import Side, label_maps, label_scores, mode_coord, side_settings
 from xqr.methods.modes.stacking import (
     Stack,
@@ -23,6 +21,8 @@ from xqr.methods.modes.stacking import (
     read_fields,
 )
 from xqr.methods.predict import predicts
+from xqr.regression.design import Predictors
+from xqr.regression.problem import over_leads, target_settings
 
 
 def _loadings(components: Components, rotation: Floats) -> Floats:

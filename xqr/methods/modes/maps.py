@@ -13,14 +13,14 @@ import xarray as xr
 
 from xqr.core.arguments import Floats
 from xqr.core.cells.regrid import Regrid, onto_cells
-from xqr.core.design import Predictors
 from xqr.core.errors import InputError, listed, warn
-from xqr.core.linear import time_labels
 from xqr.core.memory import require_memory
 from xqr.core.model import described, require_variables
 from xqr.core.reading.field import Cells, Field
 from xqr.core.units import per, require_same_units
 from xqr.methods.modes.stacking import Stack, as_matrix, paired, read_fields
+from xqr.regression.apply import time_labels
+from xqr.regression.design import Predictors
 
 _OWN_NAMES = {"mode", "variable", "scores", "patterns", "loadings", "projection", "center", "n_obs"}
 

@@ -10,8 +10,8 @@ from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError, listed
 from xqr.core.model import described, make_array, make_result, read_model, require_variables
 from xqr.core.reading.forecasts import at_lead
-from xqr.core.regression import over_leads
 from xqr.methods.modes.maps import Side, mode_coord
+from xqr.regression.problem import over_leads
 
 
 def _prefix(kind: str, field: str) -> str:

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from xqr.core.arguments import Floats, Ints
-from xqr.core.design import INTERCEPT
 from xqr.core.status import Status
 from xqr.methods.mos.patterns import Geometry, reduce_field, reduce_locally
 from xqr.methods.mos.recipe import Recipe
 from xqr.methods.mos.reduction import Anomalies, Reduction
 from xqr.methods.mos.spread import exact_quantiles, shrunk_quantiles, student_quantiles
+from xqr.regression.design import INTERCEPT
 
 FORECAST, SPREAD = "forecast", "spread"
 

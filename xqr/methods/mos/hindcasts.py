@@ -11,12 +11,12 @@ import xarray as xr
 
 from xqr.core.arguments import Bools, Floats
 from xqr.core.cells.regrid import Regrid, onto_cells
-from xqr.core.design import Predictors, make_design, predictor_arrays, predictor_field
 from xqr.core.errors import InputError, listed
 from xqr.core.grids import area_weights, locate
 from xqr.core.memory import require_memory
 from xqr.core.reading.field import Cells, Field
 from xqr.core.units import require_same_units
+from xqr.regression.design import Predictors, make_design, predictor_arrays, predictor_field
 
 FEATURE, LAYER = "hindcast_cell", "hindcast_layer"
 LESS_MEMORY = "select a smaller region, or coarsen the grid"

@@ -9,12 +9,10 @@ import xarray as xr
 
 from xqr.core.arguments import DEFAULT_QUANTILES, Data, Quantiles, check_choice, check_quantiles
 from xqr.core.cells.regrid import Regrid
-from xqr.core.design import Predictors, common_times
 from xqr.core.errors import InputError
 from xqr.core.model import make_model
 from xqr.core.reading.field import Field, as_field
 from xqr.core.reading.forecasts import at_valid_time
-from xqr.core.regression import over_leads, target_settings
 from xqr.core.status import Status
 from xqr.core.time.folds import CV
 from xqr.core.time.groups import By, by_group, group_rows
@@ -22,6 +20,8 @@ from xqr.methods.mos.forecast import without_repeats
 from xqr.methods.mos.hindcasts import FEATURE, LAYER, Hindcasts, read_hindcasts
 from xqr.methods.mos.recipe import Recipe
 from xqr.methods.mos.training import train
+from xqr.regression.design import Predictors, common_times
+from xqr.regression.problem import over_leads, target_settings
 
 
 def _paired(y: Field, fields: list[Field]) -> tuple[Field, list[Field], str]:

@@ -8,7 +8,7 @@ import numpy as np
 from xqr.core.arguments import Floats, Ints
 from xqr.core.status import Status
 from xqr.methods.mos.reduction import Anomalies, Reduction
-from xqr.methods.regularized import fit_status, residual_quantiles, settle_on_ties
+from xqr.regression.regularized import fit_status, residual_quantiles, settle_on_ties
 
 # Rain is skewed because its spread grows with its mean: in a gamma distribution of fixed scale, by
 # a quarter of the skewness for each standard deviation.

@@ -12,13 +12,13 @@ from xqr.core.arguments import Data, Floats, check_count
 from xqr.core.axes import time_coordinate
 from xqr.core.cells.blocks import Output, map_cells
 from xqr.core.errors import InputError
-from xqr.core.linear import time_labels
 from xqr.core.model import described, make_result, quantile_coord, read_model
 from xqr.core.reading.times import times_field
 from xqr.methods.outreach.bands import Bands
 from xqr.methods.outreach.record import Record
 from xqr.methods.outreach.scenarios import find_exits, read_scenarios
 from xqr.methods.predict import predicts
+from xqr.regression.apply import time_labels
 
 _PARTS = {"lower": "lower bound of", "trend": "extrapolated trend of", "upper": "upper bound of"}
 

@@ -10,15 +10,15 @@ import xarray as xr
 from xqr.core.arguments import Data, Floats
 from xqr.core.cells.blocks import Output, map_cells
 from xqr.core.cells.regrid import Regrid
-from xqr.core.design import INTERCEPT, Design, Predictors
 from xqr.core.errors import InputError
-from xqr.core.linear import model_cells, new_design
 from xqr.core.model import require_variables
 from xqr.core.reading.field import Field
-from xqr.methods.autoregression.prediction import Lags, predict_with_lags
 from xqr.methods.predict import predicts
 from xqr.methods.reconstruction.proxies import Basis
 from xqr.methods.validation.leverage import DESIGNS
+from xqr.regression.apply import model_cells, new_design
+from xqr.regression.autoregression.prediction import Lags, predict_with_lags
+from xqr.regression.design import INTERCEPT, Design, Predictors
 
 
 def _proxy_design(

@@ -8,13 +8,13 @@ import numpy as np
 from xqr.core.arguments import Floats, Ints
 from xqr.core.status import Status
 from xqr.core.time.folds import Folds
-from xqr.methods.autoregression.bootstrap import Noise, refit, simulate, wald
-from xqr.methods.autoregression.errors import error_quantile, even_rows, spread_out
-from xqr.methods.autoregression.estimation import Estimator, HeldOut, Order, Series
-from xqr.methods.autoregression.report import describe_errors, join_levels
 from xqr.methods.reconstruction.choice import MOST_MODES, Choice, Modes, choose, shortest_overlap
 from xqr.methods.reconstruction.proxies import Basis
-from xqr.methods.validation.calibration import calibration_block, training_mean
+from xqr.regression.autoregression.bootstrap import Noise, refit, simulate, wald
+from xqr.regression.autoregression.errors import error_quantile, even_rows, spread_out
+from xqr.regression.autoregression.estimation import Estimator, HeldOut, Order, Series
+from xqr.regression.autoregression.outputs import describe_errors, join_levels
+from xqr.regression.record import calibration_block, training_mean
 
 # Each variable has a leading axis of length one, as for a block of one cell.
 Found = dict[str, np.ndarray]

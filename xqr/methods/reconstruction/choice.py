@@ -6,8 +6,8 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from xqr.core.arguments import Floats
-from xqr.methods.autoregression.errors import row_mean
-from xqr.methods.autoregression.estimation import (
+from xqr.regression.autoregression.errors import row_mean
+from xqr.regression.autoregression.estimation import (
     HIGHEST_ORDER,
     TEST_LEVEL,
     Estimator,

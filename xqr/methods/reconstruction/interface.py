@@ -16,22 +16,22 @@ from xqr.core.arguments import (
     check_share,
 )
 from xqr.core.cells.blocks import map_cells, one_blas_thread
-from xqr.core.design import Predictors, as_list
 from xqr.core.errors import InputError
 from xqr.core.memory import require_memory
 from xqr.core.model import make_model
 from xqr.core.reading.field import Field, as_field
-from xqr.core.regression import target_name, target_settings
 from xqr.core.time.folds import CV, Folds, make_folds
 from xqr.core.time.pairing import pair_times
-from xqr.methods.autoregression.bootstrap import SAMPLES
-from xqr.methods.autoregression.errors import spread_out
-from xqr.methods.autoregression.estimation import Estimator, check_order
 from xqr.methods.reconstruction.cell import Recipe
 from xqr.methods.reconstruction.choice import shortest_overlap
 from xqr.methods.reconstruction.job import Job
 from xqr.methods.reconstruction.labels import label_reconstruction
 from xqr.methods.reconstruction.proxies import Basis, Period, Proxies, gather
+from xqr.regression.autoregression.bootstrap import SAMPLES
+from xqr.regression.autoregression.errors import spread_out
+from xqr.regression.autoregression.estimation import Estimator, check_order
+from xqr.regression.design import Predictors, as_list
+from xqr.regression.problem import target_name, target_settings
 
 
 def _without_empty_times(y: Field) -> Field:

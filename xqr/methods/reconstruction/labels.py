@@ -6,14 +6,14 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Floats
-from xqr.core.design import INTERCEPT, Design
 from xqr.core.model import described, quantile_coord
 from xqr.core.reading.field import Field
-from xqr.core.regression import Regression
-from xqr.methods.autoregression.report import Labels, counting, label_errors
 from xqr.methods.reconstruction.job import Job
 from xqr.methods.reconstruction.proxies import Proxies
-from xqr.methods.validation.calibration import label_calibration, squared
+from xqr.regression.autoregression.outputs import Labels, counting, label_errors
+from xqr.regression.design import INTERCEPT, Design
+from xqr.regression.problem import Regression
+from xqr.regression.record import label_calibration, squared
 
 _LABELS: Labels = {
     "prediction": ("reconstructed {}", True),

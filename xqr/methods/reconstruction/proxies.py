@@ -9,12 +9,12 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Bools, Data, Floats, Ints
-from xqr.core.design import Predictors, make_design, predictor_arrays, predictor_field
 from xqr.core.errors import InputError, warn
 from xqr.core.pca import principal_components
 from xqr.core.reading.field import Cells, Field
 from xqr.core.time.pairing import pair_times
 from xqr.core.time.timeline import Timeline
+from xqr.regression.design import Predictors, make_design, predictor_arrays, predictor_field
 
 Period: TypeAlias = tuple[int | None, int | None] | slice | None
 

@@ -9,14 +9,14 @@ import xarray as xr
 from xqr.core.arguments import Data, Floats
 from xqr.core.cells.blocks import Output
 from xqr.core.cells.regrid import Regrid
-from xqr.core.design import INTERCEPT, Design, Predictors, as_list
 from xqr.core.errors import InputError
-from xqr.core.linear import at_new_times, new_design
 from xqr.core.model import described, make_array, read_model, require_variables
 from xqr.core.reading.field import Cells, Field
 from xqr.core.reading.forecasts import at_lead
-from xqr.core.regression import over_leads
-from xqr.methods.validation.calibration import leverage, leverage_factor
+from xqr.regression.apply import at_new_times, new_design
+from xqr.regression.design import INTERCEPT, Design, Predictors, as_list
+from xqr.regression.problem import over_leads
+from xqr.regression.record import leverage, leverage_factor
 
 DesignMaker = Callable[..., tuple[Design, Field]]
 

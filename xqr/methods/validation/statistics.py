@@ -8,7 +8,6 @@ import xarray as xr
 
 from xqr.core.arguments import Data
 from xqr.core.cells.regrid import onto_cells
-from xqr.core.design import common_times
 from xqr.core.errors import InputError, warn
 from xqr.core.model import described, make_result, read_model, require_variables
 from xqr.core.reading.field import Cells, as_field
@@ -16,7 +15,8 @@ from xqr.core.time.groups import GROUP_DIMS, Groups
 from xqr.core.time.timeline import read_timeline
 from xqr.core.units import require_same_units
 from xqr.methods.predict import predict
-from xqr.methods.validation.calibration import squared
+from xqr.regression.design import common_times
+from xqr.regression.record import squared
 
 Statistics = dict[str, xr.DataArray]
 

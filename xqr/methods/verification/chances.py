@@ -10,12 +10,10 @@ import xarray as xr
 
 from xqr.core.arguments import Data, Floats
 from xqr.core.cells.blocks import Output, map_cells
-from xqr.core.design import as_list
 from xqr.core.errors import InputError
 from xqr.core.model import described, is_model, make_array, read_model, require_variables
 from xqr.core.reading.field import Cells, Field
 from xqr.core.reading.forecasts import at_lead
-from xqr.core.regression import over_leads
 from xqr.core.time.groups import GROUP_DIMS, By
 from xqr.core.units import require_same_units
 from xqr.methods.predict import predict
@@ -35,6 +33,8 @@ from xqr.methods.verification.reading import (
     read_field,
 )
 from xqr.methods.verification.record import Record
+from xqr.regression.design import as_list
+from xqr.regression.problem import over_leads
 
 
 def _block(

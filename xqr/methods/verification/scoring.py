@@ -9,7 +9,6 @@ import xarray as xr
 
 from xqr.core.arguments import Data, Floats, Ints
 from xqr.core.cells.weights import CellWeights, cell_weights
-from xqr.core.design import common_times
 from xqr.core.errors import InputError, listed
 from xqr.core.grids import locate
 from xqr.core.model import is_model, read_model, require_variables
@@ -27,6 +26,7 @@ from xqr.methods.verification.reading import (
     read_field,
 )
 from xqr.methods.verification.record import Record, stored_groups
+from xqr.regression.design import common_times
 
 LAYERS = ("lead", *GROUP_DIMS)
 

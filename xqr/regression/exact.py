@@ -8,10 +8,10 @@ import xarray as xr
 from xqr.core.arguments import Floats, Ints
 from xqr.core.cells.blocks import Output
 from xqr.core.model import described, quantile_coord
-from xqr.core.regression import Regression
 from xqr.core.status import Status
 from xqr.core.time.folds import Folds
-from xqr.methods.validation.calibration import (
+from xqr.regression.problem import Regression
+from xqr.regression.record import (
     calibration_block,
     calibration_outputs,
     keeps_design,

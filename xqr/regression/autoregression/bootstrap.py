@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 
 from xqr.core.arguments import Floats, Ints
-from xqr.methods.autoregression.errors import carried, even_rows, quantile_offset, spread_out
-from xqr.methods.autoregression.estimation import Estimator, Fits, Series
+from xqr.regression.autoregression.errors import carried, even_rows, quantile_offset, spread_out
+from xqr.regression.autoregression.estimation import Estimator, Fits, Series
 
 SAMPLES = 1000
 _BATCH_VALUES = 2**19

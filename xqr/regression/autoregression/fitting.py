@@ -8,12 +8,11 @@ import xarray as xr
 
 from xqr.core.arguments import Floats, Ints, check_count, check_share
 from xqr.core.errors import InputError
-from xqr.core.regression import Regression
 from xqr.core.status import Status
 from xqr.core.time.folds import Folds
-from xqr.methods.autoregression.bootstrap import SAMPLES, Noise, refit, wald
-from xqr.methods.autoregression.errors import far_uncertainty, row_spread
-from xqr.methods.autoregression.estimation import (
+from xqr.regression.autoregression.bootstrap import SAMPLES, Noise, refit, wald
+from xqr.regression.autoregression.errors import far_uncertainty, row_spread
+from xqr.regression.autoregression.estimation import (
     Estimator,
     Fits,
     HeldOut,
@@ -21,7 +20,7 @@ from xqr.methods.autoregression.estimation import (
     Series,
     check_order,
 )
-from xqr.methods.autoregression.report import (
+from xqr.regression.autoregression.outputs import (
     Labels,
     describe_errors,
     error_outputs,
@@ -29,14 +28,15 @@ from xqr.methods.autoregression.report import (
     label_errors,
     without_levels,
 )
-from xqr.methods.exact import blame_predictors, fit_outputs, label_fit
-from xqr.methods.inference.significance import false_discovery
-from xqr.methods.validation.calibration import (
+from xqr.regression.exact import blame_predictors, fit_outputs, label_fit
+from xqr.regression.problem import Regression
+from xqr.regression.record import (
     calibration_block,
     calibration_outputs,
     keeps_design,
     label_calibration,
 )
+from xqr.regression.significance import false_discovery
 
 _INTERVAL_LABELS: Labels = {
     "coef_lower": ("lower confidence limit of the coefficient", True),

@@ -10,7 +10,12 @@ import xarray as xr
 from xqr.core.arguments import Data
 from xqr.core.cells.blocks import BlockFunction, Operand, Output, map_cells
 from xqr.core.cells.regrid import Regrid
-from xqr.core.design import (
+from xqr.core.errors import InputError, warn
+from xqr.core.reading.field import Field, as_field, as_slice
+from xqr.core.reading.forecasts import at_valid_time, find_lead, join_leads
+from xqr.core.reading.variables import series_names, tidy
+from xqr.core.time.groups import By, by_group, group_rows
+from xqr.regression.design import (
     Design,
     Predictors,
     as_list,
@@ -19,11 +24,6 @@ from xqr.core.design import (
     predictor_arrays,
     predictor_field,
 )
-from xqr.core.errors import InputError, warn
-from xqr.core.reading.field import Field, as_field, as_slice
-from xqr.core.reading.forecasts import at_valid_time, find_lead, join_leads
-from xqr.core.reading.variables import series_names, tidy
-from xqr.core.time.groups import By, by_group, group_rows
 
 Weights: TypeAlias = str | xr.DataArray | np.ndarray | list[float] | None
 

@@ -13,18 +13,18 @@ from xqr.core.arguments import Data, Floats, Ints, Quantiles, check_choice, chec
 from xqr.core.axes import time_coordinate
 from xqr.core.cells.blocks import Operand, Output, map_cells
 from xqr.core.cells.regrid import Regrid, onto_cells
-from xqr.core.design import Design, Predictors
 from xqr.core.errors import InputError
-from xqr.core.linear import apply_coef, model_cells, model_groups, new_design
 from xqr.core.model import quantile_coord, require_variables
 from xqr.core.reading.field import Cells, Field, as_field
 from xqr.core.time.groups import Groups, by_group
 from xqr.core.time.pairing import pair_times
 from xqr.core.time.timeline import Timeline, read_timeline
 from xqr.core.units import require_same_units
-from xqr.methods.autoregression.errors import error_quantile, even_rows, spread_out
-from xqr.methods.autoregression.placing import place_times
 from xqr.methods.predict import predicts
+from xqr.regression.apply import apply_coef, model_cells, model_groups, new_design
+from xqr.regression.autoregression.errors import error_quantile, even_rows, spread_out
+from xqr.regression.autoregression.placing import place_times
+from xqr.regression.design import Design, Predictors
 
 Direction = Literal["forward", "backward"]
 

@@ -9,14 +9,14 @@ from xqr.core.arguments import Ints
 from xqr.core.cells.blocks import Output
 from xqr.core.model import described
 from xqr.core.reading.field import Field
-from xqr.methods.autoregression.diagnostics import (
+from xqr.regression.autoregression.diagnostics import (
     anderson_darling,
     autocorrelation,
     ljung_box,
     partial_autocorrelation,
 )
-from xqr.methods.autoregression.errors import row_mean, row_spread
-from xqr.methods.autoregression.estimation import TEST_LAGS, Estimator, Fits, Order, lag_count
+from xqr.regression.autoregression.errors import row_mean, row_spread
+from xqr.regression.autoregression.estimation import TEST_LAGS, Estimator, Fits, Order, lag_count
 
 # A variable's long name, and whether it has the target's units.
 Labels = Mapping[str, tuple[str, bool]]

@@ -10,7 +10,12 @@ import xarray as xr
 from xqr.core.arguments import Floats, Ints
 from xqr.core.cells.blocks import BlockFunction, Operand, Output, map_cells
 from xqr.core.cells.regrid import Regrid
-from xqr.core.design import (
+from xqr.core.errors import InputError, listed
+from xqr.core.model import require_variables
+from xqr.core.reading.field import Cells, Field
+from xqr.core.time.groups import GROUP_DIMS, Groups, by_group
+from xqr.core.units import require_same_units
+from xqr.regression.design import (
     Design,
     Predictors,
     common_times,
@@ -18,11 +23,6 @@ from xqr.core.design import (
     predictor_arrays,
     predictor_field,
 )
-from xqr.core.errors import InputError, listed
-from xqr.core.model import require_variables
-from xqr.core.reading.field import Cells, Field
-from xqr.core.time.groups import GROUP_DIMS, Groups, by_group
-from xqr.core.units import require_same_units
 
 
 def model_cells(model: xr.Dataset, settings: Mapping[str, Any], name: str = "coef") -> Cells:

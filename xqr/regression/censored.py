@@ -8,12 +8,12 @@ import xarray as xr
 
 from xqr.core.arguments import Floats
 from xqr.core.errors import InputError
-from xqr.core.regression import Regression
 from xqr.core.status import Status
 from xqr.core.time.folds import Folds
-from xqr.methods.exact import blame_predictors, fit_outputs, label_fit
-from xqr.methods.inference.intervals import Intervals
-from xqr.methods.validation.calibration import (
+from xqr.regression.exact import blame_predictors, fit_outputs, label_fit
+from xqr.regression.intervals import Intervals
+from xqr.regression.problem import Regression
+from xqr.regression.record import (
     calibration_block,
     calibration_outputs,
     keeps_design,

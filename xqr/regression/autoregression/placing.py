@@ -4,7 +4,7 @@ import numpy as np
 
 from xqr.core.arguments import Floats, Ints
 from xqr.core.time.timeline import Timeline
-from xqr.methods.autoregression.errors import MEMORY
+from xqr.regression.autoregression.errors import MEMORY
 
 _NEAREST_MONTHS = 4
 

@@ -13,8 +13,8 @@ import xarray as xr
 from xqr.core.arguments import Bools, Floats
 from xqr.core.cells.blocks import Operand, Output, map_cells
 from xqr.core.reading.field import Cells
-from xqr.core.regression import Regression
 from xqr.core.time.folds import Folds
+from xqr.regression.problem import Regression
 
 _DESCRIPTIONS = {  # the text, and the power of the target's units
     "calibration_mean": ("mean of the target at the times fitted", 1),

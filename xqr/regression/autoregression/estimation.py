@@ -8,8 +8,8 @@ import numpy as np
 from xqr.core.arguments import Bools, Floats, Ints, check_choice, check_count
 from xqr.core.errors import InputError
 from xqr.core.time.folds import Folds
-from xqr.methods.autoregression.diagnostics import autocorrelation, ljung_box
-from xqr.methods.autoregression.errors import (
+from xqr.regression.autoregression.diagnostics import autocorrelation, ljung_box
+from xqr.regression.autoregression.errors import (
     far_uncertainty,
     innovations,
     process_mean,

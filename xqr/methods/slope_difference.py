@@ -6,8 +6,8 @@ import xarray as xr
 from xqr.core.arguments import Data, Floats, check_share
 from xqr.core.errors import InputError
 from xqr.core.model import described, make_result, read_model, require_variables
-from xqr.methods.inference.significance import false_discovery
-from xqr.methods.inference.student import t_test
+from xqr.regression.significance import false_discovery
+from xqr.regression.student import t_test
 
 
 def _test(estimate: Floats, error: Floats, dof: Floats, confidence: float) -> tuple[Floats, ...]:

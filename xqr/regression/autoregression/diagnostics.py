@@ -3,7 +3,7 @@
 import numpy as np
 
 from xqr.core.arguments import Floats, Ints
-from xqr.methods.autoregression.errors import even_rows, row_mean, row_spread, spread_out
+from xqr.regression.autoregression.errors import even_rows, row_mean, row_spread, spread_out
 
 
 def autocorrelation(values: Floats, steps: Ints, lags: int) -> Floats:

@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Bools, Floats, Ints
-from xqr.core.regression import Regression
 from xqr.core.status import Status
 from xqr.core.time.folds import Folds
-from xqr.methods.exact import blame_predictors, fit_outputs, label_fit
+from xqr.regression.exact import blame_predictors, fit_outputs, label_fit
+from xqr.regression.problem import Regression
 
 # In residual standard deviations, over the root of the sample size. Smoothing then widens the
 # quantiles by a share of order 1/n, as the error of estimation requires.

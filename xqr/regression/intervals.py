@@ -13,19 +13,19 @@ from xqr.core.arguments import Floats, Ints, check_choice, check_count, check_sh
 from xqr.core.cells.blocks import Output
 from xqr.core.errors import InputError
 from xqr.core.model import described
-from xqr.core.regression import Regression
 from xqr.core.status import Status
 from xqr.core.time.folds import Folds
 from xqr.core.time.timeline import Timeline
-from xqr.methods.exact import exact_block, fit_outputs, label_fit
-from xqr.methods.inference.significance import false_discovery
-from xqr.methods.inference.student import t_test
-from xqr.methods.validation.calibration import (
+from xqr.regression.exact import exact_block, fit_outputs, label_fit
+from xqr.regression.problem import Regression
+from xqr.regression.record import (
     calibration_outputs,
     keeps_design,
     label_calibration,
     training_block,
 )
+from xqr.regression.significance import false_discovery
+from xqr.regression.student import t_test
 
 _FEWEST_BLOCKS = 6
 _SAMPLES = 200

@@ -1,0 +1,1 @@
+"""Autoregressive errors: what `fit(ar=)`, `least_squares(ar=)` and `reconstruct` share."""
