@@ -7,20 +7,32 @@ from xqr.core.options import set_options
 from xqr.core.time.folds import Blocks, Forward, LeaveOut, SplitHalves, Withhold
 from xqr.io.open import open_dataset
 from xqr.methods.area_mean import area_mean
-from xqr.methods.downscale import compare_downscaling, downscale
-from xqr.methods.extremes import extremes
+from xqr.methods.compare_downscaling import compare_downscaling
+from xqr.methods.downscale.downscale import downscale
 from xqr.methods.fit import fit
-from xqr.methods.least_squares import least_squares
-from xqr.methods.modes import cca, inverse_transform, pca, transform
-from xqr.methods.mos import mos
-from xqr.methods.outreach import choose_outreach, memory_extent, outreach, wedge
+from xqr.methods.least_squares.least_squares import least_squares
+from xqr.methods.modes.cca import cca
+from xqr.methods.modes.pca import pca
+from xqr.methods.modes.transform import inverse_transform, transform
+from xqr.methods.mos.mos import mos
+from xqr.methods.outreach.choose_outreach import choose_outreach
+from xqr.methods.outreach.memory_extent import memory_extent
+from xqr.methods.outreach.outreach import outreach
+from xqr.methods.outreach.wedge import wedge
 from xqr.methods.predict import predict
-from xqr.methods.reconstruction import reconstruct
-from xqr.methods.seasons import climatology, deseasonalize, reseasonalize, seasonal
+from xqr.methods.reconstruct import prediction as _prediction  # noqa: F401
+from xqr.methods.reconstruct.reconstruct import reconstruct
+from xqr.methods.scoring.extrapolation import extrapolation
+from xqr.methods.scoring.extremes import extremes
+from xqr.methods.scoring.probabilities import probabilities
+from xqr.methods.scoring.skill import skill
+from xqr.methods.scoring.validate import validate
+from xqr.methods.scoring.verify import verify
+from xqr.methods.seasons.climatology import climatology
+from xqr.methods.seasons.deseasonalize import deseasonalize, reseasonalize
+from xqr.methods.seasons.seasonal import seasonal
 from xqr.methods.slope_difference import slope_difference
 from xqr.methods.trend import trend
-from xqr.methods.validation import extrapolation, validate
-from xqr.methods.verification import probabilities, skill, verify
 from xqr.plot.figure import plot
 
 __all__ = [

@@ -10,7 +10,7 @@ from tests.benchmarks.timing import best_time, print_table, run_python
 from tests.downscaling import objective
 from xqr.kernels.penalized import penalized_path
 from xqr.kernels.roughness import diagonalize
-from xqr.methods.downscale.interface import CANDIDATES
+from xqr.methods.downscale.downscale import CANDIDATES
 
 TAU, PENALTY, TERMS, STATIONS = 0.95, 0.03, 26, 50
 

@@ -9,7 +9,7 @@ from xarray.testing import assert_allclose
 import xqr
 from tests.methods.test_skill import LEVELS, ideal, with_leads
 from tests.synthetic import dates, index_and_rain
-from xqr.methods.verification.distribution import probability_below
+from xqr.methods.scoring.distribution import probability_below
 
 
 def terciles(observed):

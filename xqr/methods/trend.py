@@ -16,7 +16,7 @@ from xqr.core.time.groups import GROUP_DIMS, By
 from xqr.core.time.timeline import Timeline
 from xqr.core.units import per
 from xqr.methods.predict import predicts
-from xqr.methods.validation.leverage import DESIGNS
+from xqr.methods.scoring.extrapolation import DESIGNS
 from xqr.regression.apply import apply_coef
 from xqr.regression.design import Design
 from xqr.regression.exact import fit_exact

@@ -11,7 +11,7 @@ from xqr.cli.inputs import INPUT, read
 from xqr.cli.job import job
 from xqr.cli.selection import Selection, selection
 from xqr.cli.tables import mean_table
-from xqr.methods.extremes.scores import SCORES
+from xqr.regression.tails import SCORES
 
 THRESHOLD = options.Parsed(
     "threshold",

@@ -16,7 +16,7 @@ from xqr.core.model import require_variables
 from xqr.core.reading.field import Field
 from xqr.core.time.groups import GROUP_DIMS, Groups, by_group, group_rows
 from xqr.methods.predict import predicts
-from xqr.methods.seasons.normals import base_rows
+from xqr.methods.seasons.climatology import base_rows
 from xqr.regression.apply import apply_coef, model_cells, model_groups, new_design
 from xqr.regression.design import Design, Predictors, as_list, predictor_arrays
 

@@ -11,8 +11,8 @@ from xqr.core.errors import InputError, listed, warn
 from xqr.core.model import require_variables
 from xqr.core.reading.field import Cells, Field
 from xqr.core.time.timeline import Timeline
+from xqr.methods.seasons.climatology import TABLE_DIMS, pooled_dims, table_labels
 from xqr.methods.seasons.cycles import Cycle
-from xqr.methods.seasons.normals import TABLE_DIMS, pooled_dims, table_labels
 
 _RANKS = {"sub-daily": 0, "daily": 1, "monthly": 2, "annual": 3}
 

@@ -14,15 +14,15 @@ from xqr.core.errors import FitWarning, InputError
 from xqr.core.model import described, make_result, quantile_coord, read_model
 from xqr.core.time.groups import GROUP_DIMS, By
 from xqr.core.time.timeline import Timeline
-from xqr.methods.downscale.interface import Penalty, downscale
+from xqr.methods.downscale.downscale import Penalty, downscale
 from xqr.methods.downscale.runs import Period
 from xqr.methods.downscale.training import Criterion, Pool
-from xqr.methods.extremes import extremes
-from xqr.methods.extremes.thresholds import Threshold
 from xqr.methods.fit import fit
-from xqr.methods.least_squares import least_squares
+from xqr.methods.least_squares.least_squares import least_squares
 from xqr.methods.predict import predict
-from xqr.methods.seasons.normals import base_rows
+from xqr.methods.scoring.extremes import extremes
+from xqr.methods.scoring.thresholds import Threshold
+from xqr.methods.seasons.climatology import base_rows
 from xqr.regression.design import Predictors, common_times, predictor_arrays, predictor_field
 from xqr.regression.problem import prepare
 

@@ -19,8 +19,8 @@ from xqr.core.reading.field import Cells, Field
 from xqr.core.reading.forecasts import find_lead
 from xqr.core.time.groups import SEASONS
 from xqr.core.time.timeline import Timeline
-from xqr.methods.each_variable import fields_of, kept_attributes
 from xqr.methods.seasons.cycles import Course, Cycle
+from xqr.methods.seasons.each_variable import fields_of, kept_attributes
 
 Method: TypeAlias = Literal["harmonic", "monthly", "seasonal", "dayofyear", "mean"] | None
 Base: TypeAlias = tuple[Any, Any] | list[Any] | slice | None

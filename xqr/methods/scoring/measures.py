@@ -11,10 +11,10 @@ from xqr.core.cells.blocks import Operand, Output, map_cells
 from xqr.core.memory import require_memory
 from xqr.core.model import described
 from xqr.core.reading.field import as_slice
-from xqr.methods.verification.distribution import Limits, as_categories, probability_below
-from xqr.methods.verification.quantile_skill import check_loss
-from xqr.methods.verification.reading import on_rows
-from xqr.methods.verification.scoring import Scoring
+from xqr.methods.scoring.distribution import Limits, as_categories, probability_below
+from xqr.methods.scoring.lineup import Scoring
+from xqr.methods.scoring.reading import on_rows
+from xqr.methods.scoring.skill import check_loss
 
 _BINS = 10
 

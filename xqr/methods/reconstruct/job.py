@@ -8,7 +8,7 @@ import numpy as np
 from xqr.core.arguments import Floats, Ints
 from xqr.core.cells.blocks import Output
 from xqr.core.time.folds import Folds
-from xqr.methods.reconstruction.cell import BANDS, PER_PROXY, Cell, Found, Recipe
+from xqr.methods.reconstruct.cell import BANDS, PER_PROXY, Cell, Found, Recipe
 from xqr.regression.autoregression.outputs import error_outputs, without_levels
 
 _CALIBRATION = ("calibration_mean", "calibration_sst", "n_parameters", "max_leverage")

@@ -22,8 +22,7 @@ from xqr.core.reading.field import Cells, Field, as_field
 from xqr.core.reading.forecasts import at_valid_time, ensemble_mean
 from xqr.core.time.groups import By, Groups, by_group
 from xqr.core.units import require_same_units
-from xqr.methods.extremes.scores import RARITIES, SCORES, score_block, threshold_block
-from xqr.methods.extremes.thresholds import (
+from xqr.methods.scoring.thresholds import (
     Threshold,
     given_threshold,
     level_of,
@@ -32,6 +31,7 @@ from xqr.methods.extremes.thresholds import (
 )
 from xqr.regression.design import common_times
 from xqr.regression.problem import over_leads
+from xqr.regression.tails import RARITIES, SCORES, score_block, threshold_block
 
 
 def _described(result: xr.Dataset, target: str, units: str) -> xr.Dataset:

@@ -8,8 +8,8 @@ import xarray as xr
 from xqr.core.arguments import Floats
 from xqr.core.model import described, quantile_coord
 from xqr.core.reading.field import Field
-from xqr.methods.reconstruction.job import Job
-from xqr.methods.reconstruction.proxies import Proxies
+from xqr.methods.reconstruct.job import Job
+from xqr.methods.reconstruct.proxies import Proxies
 from xqr.regression.autoregression.outputs import Labels, counting, label_errors
 from xqr.regression.design import INTERCEPT, Design
 from xqr.regression.problem import Regression

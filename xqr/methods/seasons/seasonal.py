@@ -15,7 +15,13 @@ from xqr.core.reading.forecasts import find_lead, leads_as_series
 from xqr.core.time.calendars import PERIOD, add_months, make_date, to_numpy_if_possible
 from xqr.core.time.groups import season_months
 from xqr.core.time.timeline import Timeline
-from xqr.methods.each_variable import Labelled, fields_of, float_type, kept_attributes, like_input
+from xqr.methods.seasons.each_variable import (
+    Labelled,
+    fields_of,
+    float_type,
+    kept_attributes,
+    like_input,
+)
 
 _CELL_METHODS = {"mean": "mean", "sum": "sum", "min": "minimum", "max": "maximum"}
 _PER_DAY = re.compile(r"\s*(/\s*d(ay)?|[\s.]d(ay)?(\^|\*\*)?-1)$")

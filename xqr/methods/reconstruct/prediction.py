@@ -14,8 +14,8 @@ from xqr.core.errors import InputError
 from xqr.core.model import require_variables
 from xqr.core.reading.field import Field
 from xqr.methods.predict import predicts
-from xqr.methods.reconstruction.proxies import Basis
-from xqr.methods.validation.leverage import DESIGNS
+from xqr.methods.reconstruct.proxies import Basis
+from xqr.methods.scoring.extrapolation import DESIGNS
 from xqr.regression.apply import model_cells, new_design
 from xqr.regression.autoregression.prediction import Lags, predict_with_lags
 from xqr.regression.design import INTERCEPT, Design, Predictors

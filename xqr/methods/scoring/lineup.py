@@ -17,7 +17,8 @@ from xqr.core.reading.forecasts import find_lead, join_leads
 from xqr.core.time.groups import GROUP_DIMS, By, by_group, group_rows
 from xqr.core.time.timeline import Timeline
 from xqr.core.units import require_same_units
-from xqr.methods.verification.reading import (
+from xqr.methods.scoring.climate import Record, stored_groups
+from xqr.methods.scoring.reading import (
     at_valid_times,
     forecast_array,
     model_record,
@@ -25,7 +26,6 @@ from xqr.methods.verification.reading import (
     on_rows,
     read_field,
 )
-from xqr.methods.verification.record import Record, stored_groups
 from xqr.regression.design import common_times
 
 LAYERS = ("lead", *GROUP_DIMS)

@@ -17,14 +17,15 @@ from xqr.core.reading.forecasts import at_lead
 from xqr.core.time.groups import GROUP_DIMS, By
 from xqr.core.units import require_same_units
 from xqr.methods.predict import predict
-from xqr.methods.verification.distribution import (
+from xqr.methods.scoring.climate import Record
+from xqr.methods.scoring.distribution import (
     Categories,
     Limits,
     Thresholds,
     as_categories,
     probability_below,
 )
-from xqr.methods.verification.reading import (
+from xqr.methods.scoring.reading import (
     at_valid_times,
     forecast_array,
     model_record,
@@ -32,7 +33,6 @@ from xqr.methods.verification.reading import (
     on_rows,
     read_field,
 )
-from xqr.methods.verification.record import Record
 from xqr.regression.design import as_list
 from xqr.regression.problem import over_leads
 

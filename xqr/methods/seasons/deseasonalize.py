@@ -12,9 +12,7 @@ from xqr.core.errors import InputError
 from xqr.core.model import read_model
 from xqr.core.reading.field import Cells, Field, as_slice
 from xqr.core.units import require_same_units
-from xqr.methods.each_variable import Labelled, fields_of, float_type, kept_attributes, like_input
-from xqr.methods.seasons.cycles import Course, remove, restore
-from xqr.methods.seasons.normals import (
+from xqr.methods.seasons.climatology import (
     Base,
     Method,
     base_rows,
@@ -22,6 +20,14 @@ from xqr.methods.seasons.normals import (
     pooled_course,
     pooled_dims,
     warn_of_short_base,
+)
+from xqr.methods.seasons.cycles import Course, remove, restore
+from xqr.methods.seasons.each_variable import (
+    Labelled,
+    fields_of,
+    float_type,
+    kept_attributes,
+    like_input,
 )
 from xqr.methods.seasons.saved import Normal
 

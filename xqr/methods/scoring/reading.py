@@ -17,7 +17,7 @@ from xqr.core.reading.variables import pick, tidy
 from xqr.core.time.groups import GROUP_DIMS, Groups, season_months
 from xqr.core.time.pairing import pair_times
 from xqr.core.time.timeline import Timeline
-from xqr.methods.verification.record import Record, saved_scheme
+from xqr.methods.scoring.climate import Record, saved_scheme
 
 
 def forecast_array(data: Data, variable: str, role: str = "forecast") -> xr.DataArray:

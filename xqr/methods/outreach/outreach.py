@@ -15,8 +15,8 @@ from xqr.core.model import described, make_model
 from xqr.core.reading.field import Field, as_field
 from xqr.methods.outreach.bands import Bands
 from xqr.methods.outreach.checks import RESIDUAL_CHECKS, check_residuals, watched_for_cycle
-from xqr.methods.outreach.choice import most_chosen
-from xqr.methods.outreach.memory import typical_extent
+from xqr.methods.outreach.choose_outreach import most_chosen
+from xqr.methods.outreach.memory_extent import typical_extent
 from xqr.methods.outreach.options import make_bands, steps_of, window_ends
 from xqr.methods.outreach.record import as_record
 from xqr.regression.problem import target_settings

@@ -8,8 +8,8 @@ import numpy as np
 from xqr.core.arguments import Floats, Ints
 from xqr.core.status import Status
 from xqr.core.time.folds import Folds
-from xqr.methods.reconstruction.choice import MOST_MODES, Choice, Modes, choose, shortest_overlap
-from xqr.methods.reconstruction.proxies import Basis
+from xqr.methods.reconstruct.choice import MOST_MODES, Choice, Modes, choose, shortest_overlap
+from xqr.methods.reconstruct.proxies import Basis
 from xqr.regression.autoregression.bootstrap import Noise, refit, simulate, wald
 from xqr.regression.autoregression.errors import error_quantile, even_rows, spread_out
 from xqr.regression.autoregression.estimation import Estimator, HeldOut, Order, Series

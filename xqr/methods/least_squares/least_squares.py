@@ -24,7 +24,7 @@ from xqr.core.time.folds import CV, make_folds
 from xqr.core.time.groups import By
 from xqr.methods.least_squares.training import Tuning, fit_mean
 from xqr.methods.predict import predicts
-from xqr.methods.validation.leverage import require_all_terms
+from xqr.methods.scoring.extrapolation import require_all_terms
 from xqr.regression.apply import apply_coef, at_new_times, new_design
 from xqr.regression.autoregression.estimation import check_order
 from xqr.regression.autoregression.fitting import fit_autoregressive_mean

@@ -13,7 +13,7 @@ from xqr.core.cells.weights import CellWeights
 from xqr.core.errors import InputError
 from xqr.core.model import described, make_result, quantile_coord
 from xqr.core.time.groups import By
-from xqr.methods.verification.scoring import LAYERS, Scoring, score_forecast
+from xqr.methods.scoring.lineup import LAYERS, Scoring, score_forecast
 from xqr.regression.significance import false_discovery
 
 _FEWEST_YEARS = 5

@@ -22,11 +22,11 @@ from xqr.core.model import make_model
 from xqr.core.reading.field import Field, as_field
 from xqr.core.time.folds import CV, Folds, make_folds
 from xqr.core.time.pairing import pair_times
-from xqr.methods.reconstruction.cell import Recipe
-from xqr.methods.reconstruction.choice import shortest_overlap
-from xqr.methods.reconstruction.job import Job
-from xqr.methods.reconstruction.labels import label_reconstruction
-from xqr.methods.reconstruction.proxies import Basis, Period, Proxies, gather
+from xqr.methods.reconstruct.cell import Recipe
+from xqr.methods.reconstruct.choice import shortest_overlap
+from xqr.methods.reconstruct.job import Job
+from xqr.methods.reconstruct.labels import label_reconstruction
+from xqr.methods.reconstruct.proxies import Basis, Period, Proxies, gather
 from xqr.regression.autoregression.bootstrap import SAMPLES
 from xqr.regression.autoregression.errors import spread_out
 from xqr.regression.autoregression.estimation import Estimator, check_order

@@ -10,11 +10,11 @@ from xqr.core.cells.weights import CellWeights
 from xqr.core.errors import InputError
 from xqr.core.model import make_result
 from xqr.core.time.groups import By
-from xqr.methods.verification.distribution import Categories, Limits, Thresholds
-from xqr.methods.verification.measures import categorical, crps, decomposition, intervals
-from xqr.methods.verification.quantile_skill import quantile_skill
-from xqr.methods.verification.reading import forecast_array
-from xqr.methods.verification.scoring import Scoring, score_forecast
+from xqr.methods.scoring.distribution import Categories, Limits, Thresholds
+from xqr.methods.scoring.lineup import Scoring, score_forecast
+from xqr.methods.scoring.measures import categorical, crps, decomposition, intervals
+from xqr.methods.scoring.reading import forecast_array
+from xqr.methods.scoring.skill import quantile_skill
 
 
 def _limits(

@@ -1,0 +1,1 @@
+"""Reconstructions of a target from proxies that reach further back."""
