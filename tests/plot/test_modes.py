@@ -4,8 +4,8 @@ import pytest
 import xarray as xr
 
 import xqr
-from tests.methods.test_pca import waves
-from tests.methods.test_skill import with_leads
+from tests.methods.modes.test_pca import waves
+from tests.methods.scoring.test_skill import with_leads
 from tests.synthetic import index_and_rain
 
 

@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 import xqr
-from tests.methods.test_skill import ideal, with_leads
+from tests.methods.scoring.test_skill import ideal, with_leads
 from tests.plot.test_modes import painted, titled
 from tests.synthetic import dates
 

@@ -7,7 +7,7 @@ from scipy import optimize, stats
 from xarray.testing import assert_allclose
 
 import xqr
-from tests.methods.test_skill import LEVELS, ideal, with_leads
+from tests.methods.scoring.test_skill import LEVELS, ideal, with_leads
 from tests.seasonal import monthly_rain_and_hindcast
 from tests.synthetic import dates, index_and_rain
 from xqr.kernels.isotonic import least_monotone_loss

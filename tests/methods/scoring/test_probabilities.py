@@ -7,7 +7,7 @@ from scipy import stats
 from xarray.testing import assert_allclose
 
 import xqr
-from tests.methods.test_skill import LEVELS, ideal, with_leads
+from tests.methods.scoring.test_skill import LEVELS, ideal, with_leads
 from tests.synthetic import dates, index_and_rain
 from xqr.methods.scoring.distribution import probability_below
 

@@ -4,7 +4,7 @@ import xarray as xr
 from xarray.testing import assert_allclose
 
 import xqr
-from tests.methods.test_pca import waves
+from tests.methods.modes.test_pca import waves
 from tests.seasonal import rain_and_hindcast
 from xqr.methods.modes import stacking
 
