@@ -10,8 +10,9 @@ import xarray as xr
 import xqr
 from tests.benchmarks.study_intervals import noise
 from tests.benchmarks.timing import best_time, best_times, print_table
-from xqr.regression.exact import exact_block, fit_outputs
+from xqr.regression.exact import exact_block
 from xqr.regression.problem import prepare
+from xqr.regression.record import fit_outputs
 
 FIVE = [0.1, 0.25, 0.5, 0.75, 0.9]
 DRAWS = 20

@@ -11,7 +11,7 @@ from xqr.core.axes import find, find_time, holds_dates, time_coordinate
 from xqr.core.errors import InputError, listed
 from xqr.core.model import is_model
 from xqr.core.reading.field import as_slice
-from xqr.core.reading.layouts import VERSION
+from xqr.core.reading.repairs import VERSION
 from xqr.core.reading.variables import data_names
 from xqr.core.time.bounds import BOUNDED_ENCODING, bounds_name
 from xqr.core.time.calendars import to_cftime

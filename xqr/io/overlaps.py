@@ -8,7 +8,7 @@ import xarray as xr
 
 from xqr.core.arguments import Ints
 from xqr.core.errors import InputError, listed
-from xqr.core.reading.layouts import VERSION
+from xqr.core.reading.repairs import VERSION
 from xqr.core.time.timeline import Timeline
 
 _COMPARED_BYTES = 2**25

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.errors import InputError
-from xqr.core.reading.layouts import unpack_stations
+from xqr.core.reading.repairs import unpack_stations
 
 _STATION = re.compile(r"(stations?|stn|sta|site)[ _]?(id|name|code|no|number)?|id|name", re.I)
 _DESCRIPTION = re.compile(r"lat(itude)?|lon(gitude)?|elev(ation)?|alt(itude)?|height|souid", re.I)

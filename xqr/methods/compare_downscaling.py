@@ -12,6 +12,7 @@ from xqr.core.arguments import Data, Ints, Quantiles, check_quantiles
 from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import FitWarning, InputError
 from xqr.core.model import described, make_result, quantile_coord, read_model
+from xqr.core.reading.field import common_times
 from xqr.core.time.groups import GROUP_DIMS, By
 from xqr.core.time.timeline import Timeline
 from xqr.methods.downscale.downscale import Penalty, downscale
@@ -23,7 +24,7 @@ from xqr.methods.predict import predict
 from xqr.methods.scoring.extremes import extremes
 from xqr.methods.scoring.thresholds import Threshold
 from xqr.methods.seasons.climatology import base_rows
-from xqr.regression.design import Predictors, common_times, predictor_arrays, predictor_field
+from xqr.regression.design import Predictors, predictor_arrays, predictor_field
 from xqr.regression.problem import prepare
 
 _METHODS = ("least_squares", "ridge", "quantile_regression", "lsqr", "lssqr")

@@ -10,8 +10,7 @@ import xarray as xr
 
 from xqr.core.arguments import DEFAULT_QUANTILES, Data, Quantiles, check_quantiles
 from xqr.core.model import described, make_model
-from xqr.core.reading.field import Field, as_field
-from xqr.core.reading.times import times_field
+from xqr.core.reading.field import Field, as_field, times_field
 from xqr.core.time.groups import GROUP_DIMS, By
 from xqr.core.time.timeline import Timeline
 from xqr.core.units import per

@@ -12,17 +12,10 @@ from xqr.core.cells.blocks import BlockFunction, Operand, Output, map_cells
 from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError, listed
 from xqr.core.model import require_variables
-from xqr.core.reading.field import Cells, Field
+from xqr.core.reading.field import Cells, Field, common_times
 from xqr.core.time.groups import GROUP_DIMS, Groups, by_group
 from xqr.core.units import require_same_units
-from xqr.regression.design import (
-    Design,
-    Predictors,
-    common_times,
-    make_design,
-    predictor_arrays,
-    predictor_field,
-)
+from xqr.regression.design import Design, Predictors, make_design, predictor_arrays, predictor_field
 
 
 def model_cells(model: xr.Dataset, settings: Mapping[str, Any], name: str = "coef") -> Cells:

@@ -10,14 +10,16 @@ from xqr.core.arguments import Floats
 from xqr.core.errors import InputError
 from xqr.core.status import Status
 from xqr.core.time.folds import Folds
-from xqr.regression.exact import blame_predictors, fit_outputs, label_fit
 from xqr.regression.intervals import Intervals
 from xqr.regression.problem import Regression
 from xqr.regression.record import (
+    blame_predictors,
     calibration_block,
     calibration_outputs,
+    fit_outputs,
     keeps_design,
     label_calibration,
+    label_fit,
     usable_rows,
 )
 

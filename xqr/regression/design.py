@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby, pairwise, product
+from itertools import groupby, product
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -15,7 +15,6 @@ from xqr.core.model import is_model
 from xqr.core.reading.field import Cells, Field, as_field, as_slice
 from xqr.core.reading.forecasts import at_valid_time, ensemble_mean
 from xqr.core.reading.variables import series_names, tidy
-from xqr.core.time.pairing import pair_times
 
 Predictors: TypeAlias = str | Data | Sequence[str | Data]
 
@@ -115,32 +114,6 @@ def _terms_of(
     values = data.variable.transpose(*extra, "_row", *varying).data
     values = values.reshape(len(names), *values.shape[len(extra) :])
     return xr.DataArray(values, dims=("term", "_row", *varying)), names
-
-
-def common_times(fields: Sequence[Field]) -> tuple[list[np.ndarray], str]:
-    """Return each field's rows at the times that all have, and how they were paired."""
-    first = fields[0]
-    rows = [np.arange(len(first.timeline))]
-    notes: dict[str, None] = {}
-    for previous, other in pairwise(fields):
-        if previous is not first and other.timeline.same_as(previous.timeline):
-            rows.append(rows[-1])
-            continue
-        names = repr(first.name), repr(other.name)
-        unlabelled = not (first.time_coords or other.time_coords)
-        if unlabelled and len(first.timeline) != len(other.timeline):
-            raise InputError(
-                f"{names[0]} has {len(first.timeline)} times and {names[1]} {len(other.timeline)}, "
-                "and neither has a time coordinate; give both one, so that they can be paired"
-            )
-        pairing = pair_times(first.timeline, other.timeline, names)
-        _, kept, found = np.intersect1d(rows[0], pairing.left, return_indices=True)
-        if not kept.size:
-            spans = "; ".join(f"{field.name!r} has {field.timeline.span}" for field in fields)
-            raise InputError(f"no time is common to all the series: {spans}; leave some out")
-        rows = [*(index[kept] for index in rows), pairing.right[found]]
-        notes[pairing.description] = None
-    return rows, "; ".join(notes)
 
 
 def _joined(parts: list[xr.DataArray]) -> tuple[xr.DataArray, ...]:

@@ -16,12 +16,14 @@ from xqr.core.model import described
 from xqr.core.status import Status
 from xqr.core.time.folds import Folds
 from xqr.core.time.timeline import Timeline
-from xqr.regression.exact import exact_block, fit_outputs, label_fit
+from xqr.regression.exact import exact_block
 from xqr.regression.problem import Regression
 from xqr.regression.record import (
     calibration_outputs,
+    fit_outputs,
     keeps_design,
     label_calibration,
+    label_fit,
     training_block,
 )
 from xqr.regression.significance import false_discovery

@@ -11,7 +11,7 @@ from xqr.core.arguments import Data
 from xqr.core.cells.blocks import BlockFunction, Operand, Output, map_cells
 from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError, warn
-from xqr.core.reading.field import Field, as_field, as_slice
+from xqr.core.reading.field import Field, as_field, as_slice, common_times
 from xqr.core.reading.forecasts import at_valid_time, find_lead, join_leads
 from xqr.core.reading.variables import series_names, tidy
 from xqr.core.time.groups import By, by_group, group_rows
@@ -19,7 +19,6 @@ from xqr.regression.design import (
     Design,
     Predictors,
     as_list,
-    common_times,
     make_design,
     predictor_arrays,
     predictor_field,

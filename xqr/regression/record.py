@@ -10,9 +10,11 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Bools, Floats
+from xqr.core.arguments import Bools, Floats, Ints
 from xqr.core.cells.blocks import Operand, Output, map_cells
+from xqr.core.model import described, quantile_coord
 from xqr.core.reading.field import Cells
+from xqr.core.status import Status
 from xqr.core.time.folds import Folds
 from xqr.regression.problem import Regression
 
@@ -159,3 +161,46 @@ def leverage(packed: Floats, x: Floats) -> Floats:
     factor[:, *np.tril_indices(p)] = packed
     whitened = factor @ x
     return np.einsum("cpn,cpn->cn", whitened, whitened)
+
+
+def fit_outputs(
+    regression: Regression, quantiles: Floats, folds: Folds | None
+) -> dict[str, Output]:
+    """Return the variables of every quantile regression, with those of cross-validation."""
+    outputs = {
+        "coef": Output({"quantile": len(quantiles), "term": len(regression.design.terms)}),
+        "status": Output(dtype=np.int16),
+        "n_obs": Output(dtype=np.int32),
+    }
+    if folds is not None:
+        series = Output({"quantile": len(quantiles), regression.y.time: len(regression.y.timeline)})
+        outputs |= {"prediction": series, "reference": series}
+    return outputs
+
+
+def blame_predictors(status: Ints, y: Floats, x: Floats) -> Ints:
+    """Tell cells without predictors from cells without a target."""
+    empty = np.flatnonzero(status & Status.NO_DATA)
+    if empty.size:
+        no_x = np.all(np.any(np.isnan(x[empty] if len(x) > 1 else x), axis=1), axis=1)
+        status[empty[no_x & ~np.isnan(y[empty]).all(axis=1)]] = Status.NO_PREDICTOR
+    return status
+
+
+def label_fit(fitted: xr.Dataset, regression: Regression, quantiles: Floats) -> xr.Dataset:
+    """Name and describe the variables of `fit_outputs`, and add `observed` beside a prediction."""
+    y = regression.y
+    fitted = fitted.assign_coords(quantile=quantile_coord(quantiles))
+    fitted["coef"] = described(
+        fitted["coef"], f"coefficient: {y.name} per unit of the term", y.units
+    )
+    fitted["n_obs"] = described(fitted["n_obs"], "number of times fitted")
+    if "prediction" in fitted:
+        fitted["observed"] = y.data.variable.transpose(y.time, ...)
+        for name, text in {
+            "prediction": f"out-of-sample quantile of {y.name}",
+            "reference": f"climatological quantile of {y.name} in the training years",
+            "observed": f"observed {y.name}",
+        }.items():
+            fitted[name] = described(fitted[name], text, y.units)
+    return fitted

@@ -9,8 +9,8 @@ import xarray as xr
 from xqr.core.arguments import Bools, Floats, Ints
 from xqr.core.status import Status
 from xqr.core.time.folds import Folds
-from xqr.regression.exact import blame_predictors, fit_outputs, label_fit
 from xqr.regression.problem import Regression
+from xqr.regression.record import blame_predictors, fit_outputs, label_fit
 
 # In residual standard deviations, over the root of the sample size. Smoothing then widens the
 # quantiles by a share of order 1/n, as the error of estimation requires.

@@ -1,8 +1,9 @@
 """A variable together with its time axis: the form in which every method receives data."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from itertools import pairwise
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
@@ -14,6 +15,7 @@ from xqr.core.errors import InputError, listed, warn
 from xqr.core.reading.fills import mask_fills
 from xqr.core.reading.variables import pick, tidy
 from xqr.core.time.calendars import PERIOD
+from xqr.core.time.pairing import pair_times
 from xqr.core.time.timeline import Timeline, read_timeline
 
 
@@ -153,3 +155,56 @@ def as_field(
     field = _drop_repeats(Field(in_slabs(array), time, timeline))
     field = replace(field, data=mask_fills(by_cells(field.data, time), time))
     return field.take(np.argsort(field.timeline.seconds, kind="stable")) if sort else field
+
+
+def _bare_times(x: Any) -> np.ndarray:
+    """Return years or dates as an array; text such as "2030" or "2030-06-01" names dates."""
+    times = np.atleast_1d(x)
+    if times.ndim != 1 or not times.size:
+        raise InputError(f"times must be a list of years or dates, not of shape {times.shape}")
+    if times.dtype.kind not in "US":
+        return times
+    try:
+        return times.astype(np.int64 if np.char.isdigit(times).all() else "datetime64[s]")
+    except ValueError as error:
+        raise InputError(f"{x!r} is not a year or a date; write it like 2030-06-01") from error
+
+
+def times_field(x: Any, dim: Hashable | None = None) -> Field:
+    """Return the times of any data, or bare times, as a field of zeros."""
+    if not isinstance(x, xr.Dataset | xr.DataArray):
+        x, dim = xr.Dataset(coords={"time": _bare_times(x)}), "time"
+    elif isinstance(x, xr.DataArray) and x.name in x.coords:
+        x = x.coords.to_dataset()
+    x = tidy(x)
+    time = find_time(x, dim)
+    if time is None:
+        raise InputError("this model predicts at given times; pass dates, years, or data with them")
+    stamps = x[time_coordinate(x, time)]
+    return as_field(xr.DataArray(np.zeros(stamps.shape), stamps.coords, stamps.dims), dim=time)
+
+
+def common_times(fields: Sequence[Field]) -> tuple[list[np.ndarray], str]:
+    """Return each field's rows at the times that all have, and how they were paired."""
+    first = fields[0]
+    rows = [np.arange(len(first.timeline))]
+    notes: dict[str, None] = {}
+    for previous, other in pairwise(fields):
+        if previous is not first and other.timeline.same_as(previous.timeline):
+            rows.append(rows[-1])
+            continue
+        names = repr(first.name), repr(other.name)
+        unlabelled = not (first.time_coords or other.time_coords)
+        if unlabelled and len(first.timeline) != len(other.timeline):
+            raise InputError(
+                f"{names[0]} has {len(first.timeline)} times and {names[1]} {len(other.timeline)}, "
+                "and neither has a time coordinate; give both one, so that they can be paired"
+            )
+        pairing = pair_times(first.timeline, other.timeline, names)
+        _, kept, found = np.intersect1d(rows[0], pairing.left, return_indices=True)
+        if not kept.size:
+            spans = "; ".join(f"{field.name!r} has {field.timeline.span}" for field in fields)
+            raise InputError(f"no time is common to all the series: {spans}; leave some out")
+        rows = [*(index[kept] for index in rows), pairing.right[found]]
+        notes[pairing.description] = None
+    return rows, "; ".join(notes)

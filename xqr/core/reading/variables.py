@@ -8,8 +8,7 @@ from xqr.core.arguments import Data
 from xqr.core.axes import RULES, attribute, find_time
 from xqr.core.errors import InputError, listed
 from xqr.core.grids import is_area
-from xqr.core.reading.dialects import in_cf_terms
-from xqr.core.reading.layouts import merge_versions, unpack_stations
+from xqr.core.reading.repairs import in_cf_terms, merge_versions, unpack_stations
 from xqr.core.time.bounds import decode_times
 
 _LINKS = ("bounds", "climatology", "grid_mapping", "cell_measures", "ancillary_variables")

@@ -11,7 +11,7 @@ from xqr.core.arguments import Floats, Ints
 from xqr.core.cells.blocks import Output
 from xqr.core.status import Status
 from xqr.methods.downscale.runs import moments
-from xqr.regression.exact import blame_predictors
+from xqr.regression.record import blame_predictors
 from xqr.regression.tails import score_extremes, tail_sign
 
 if TYPE_CHECKING:

@@ -16,9 +16,8 @@ from xqr.core.time.groups import GROUP_DIMS, By, by_group, group_rows
 from xqr.methods.downscale.path import PenaltyPath
 from xqr.methods.downscale.runs import Run, baseline_rows, n_rows
 from xqr.regression.apply import apply_coef
-from xqr.regression.exact import label_fit
 from xqr.regression.problem import Regression
-from xqr.regression.record import with_calibration
+from xqr.regression.record import label_fit, with_calibration
 
 Criterion: TypeAlias = Literal["rmse", "f_measure"]
 Pool: TypeAlias = Literal["seasons", "all"] | None

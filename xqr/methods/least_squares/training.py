@@ -14,9 +14,9 @@ from xqr.core.model import described, quantile_coord
 from xqr.core.status import Status
 from xqr.core.time.folds import Folds
 from xqr.methods.least_squares.selection import lowest, ridge_errors, stepwise_errors
-from xqr.regression.exact import blame_predictors
 from xqr.regression.problem import Regression
 from xqr.regression.record import (
+    blame_predictors,
     calibration_outputs,
     label_calibration,
     leverage,

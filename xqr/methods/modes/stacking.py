@@ -14,9 +14,9 @@ from xqr.core.cells.weights import CellWeights, cell_weights
 from xqr.core.errors import InputError, listed, warn
 from xqr.core.memory import require_memory
 from xqr.core.pca import Components, principal_components
-from xqr.core.reading.field import Cells, Field
+from xqr.core.reading.field import Cells, Field, common_times
 from xqr.core.reading.variables import pick, tidy
-from xqr.regression.design import Predictors, common_times, predictor_arrays, predictor_field
+from xqr.regression.design import Predictors, predictor_arrays, predictor_field
 
 Standardize: TypeAlias = bool | Literal["variable"]
 

@@ -10,7 +10,7 @@ from xqr.core.arguments import Floats, Ints
 from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError, warn
 from xqr.core.model import require_variables
-from xqr.core.reading.field import Cells, Field
+from xqr.core.reading.field import Cells, Field, common_times
 from xqr.core.time.groups import GROUP_DIMS
 from xqr.methods.mos.calibration import Calibration
 from xqr.methods.mos.hindcasts import (
@@ -24,7 +24,7 @@ from xqr.methods.mos.hindcasts import (
 from xqr.methods.mos.reduction import LEAST_PRESENT, Reduction
 from xqr.methods.predict import predicts
 from xqr.regression.apply import model_groups, time_labels
-from xqr.regression.design import Predictors, common_times
+from xqr.regression.design import Predictors
 
 _OF_CELLS = ("coef", "n_obs", "observed_mean", "loadings")
 _OF_HINDCAST = ("hindcast_mean", "hindcast_limit", "projection")

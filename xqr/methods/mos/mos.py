@@ -11,7 +11,7 @@ from xqr.core.arguments import DEFAULT_QUANTILES, Data, Quantiles, check_choice,
 from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError
 from xqr.core.model import make_model
-from xqr.core.reading.field import Field, as_field
+from xqr.core.reading.field import Field, as_field, common_times
 from xqr.core.reading.forecasts import at_valid_time
 from xqr.core.status import Status
 from xqr.core.time.folds import CV
@@ -20,7 +20,7 @@ from xqr.methods.mos.forecast import without_repeats
 from xqr.methods.mos.hindcasts import FEATURE, LAYER, Hindcasts, read_hindcasts
 from xqr.methods.mos.recipe import Recipe
 from xqr.methods.mos.training import train
-from xqr.regression.design import Predictors, common_times
+from xqr.regression.design import Predictors
 from xqr.regression.problem import over_leads, target_settings
 
 

@@ -13,7 +13,7 @@ from xqr.core.axes import time_coordinate
 from xqr.core.cells.blocks import Output, map_cells
 from xqr.core.errors import InputError
 from xqr.core.model import described, make_result, quantile_coord, read_model
-from xqr.core.reading.times import times_field
+from xqr.core.reading.field import times_field
 from xqr.methods.outreach.bands import Bands
 from xqr.methods.outreach.record import Record
 from xqr.methods.outreach.scenarios import find_exits, read_scenarios

@@ -18,7 +18,7 @@ from xqr.core.model import (
     read_model,
     require_variables,
 )
-from xqr.core.reading.field import Cells, Field, as_field
+from xqr.core.reading.field import Cells, Field, as_field, common_times
 from xqr.core.reading.forecasts import at_valid_time, ensemble_mean
 from xqr.core.time.groups import By, Groups, by_group
 from xqr.core.units import require_same_units
@@ -29,7 +29,6 @@ from xqr.methods.scoring.thresholds import (
     on_cells,
     scored_groups,
 )
-from xqr.regression.design import common_times
 from xqr.regression.problem import over_leads
 from xqr.regression.tails import RARITIES, SCORES, score_block, threshold_block
 

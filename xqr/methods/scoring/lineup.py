@@ -12,7 +12,7 @@ from xqr.core.cells.weights import CellWeights, cell_weights
 from xqr.core.errors import InputError, listed
 from xqr.core.grids import locate
 from xqr.core.model import is_model, read_model, require_variables
-from xqr.core.reading.field import Cells, Field, as_slice
+from xqr.core.reading.field import Cells, Field, as_slice, common_times
 from xqr.core.reading.forecasts import find_lead, join_leads
 from xqr.core.time.groups import GROUP_DIMS, By, by_group, group_rows
 from xqr.core.time.timeline import Timeline
@@ -26,7 +26,6 @@ from xqr.methods.scoring.reading import (
     on_rows,
     read_field,
 )
-from xqr.regression.design import common_times
 
 LAYERS = ("lead", *GROUP_DIMS)
 

@@ -10,12 +10,11 @@ from xqr.core.arguments import Data
 from xqr.core.cells.regrid import onto_cells
 from xqr.core.errors import InputError, warn
 from xqr.core.model import described, make_result, read_model, require_variables
-from xqr.core.reading.field import Cells, as_field
+from xqr.core.reading.field import Cells, as_field, common_times
 from xqr.core.time.groups import GROUP_DIMS, Groups
 from xqr.core.time.timeline import read_timeline
 from xqr.core.units import require_same_units
 from xqr.methods.predict import predict
-from xqr.regression.design import common_times
 from xqr.regression.record import squared
 
 Statistics = dict[str, xr.DataArray]

@@ -28,13 +28,15 @@ from xqr.regression.autoregression.outputs import (
     label_errors,
     without_levels,
 )
-from xqr.regression.exact import blame_predictors, fit_outputs, label_fit
 from xqr.regression.problem import Regression
 from xqr.regression.record import (
+    blame_predictors,
     calibration_block,
     calibration_outputs,
+    fit_outputs,
     keeps_design,
     label_calibration,
+    label_fit,
 )
 from xqr.regression.significance import false_discovery
 

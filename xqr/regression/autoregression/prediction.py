@@ -18,12 +18,12 @@ from xqr.core.model import quantile_coord, require_variables
 from xqr.core.reading.field import Cells, Field, as_field
 from xqr.core.time.groups import Groups, by_group
 from xqr.core.time.pairing import pair_times
+from xqr.core.time.steps import place_times
 from xqr.core.time.timeline import Timeline, read_timeline
 from xqr.core.units import require_same_units
 from xqr.methods.predict import predicts
 from xqr.regression.apply import apply_coef, model_cells, model_groups, new_design
-from xqr.regression.autoregression.errors import error_quantile, even_rows, spread_out
-from xqr.regression.autoregression.placing import place_times
+from xqr.regression.autoregression.errors import MEMORY, error_quantile, even_rows, spread_out
 from xqr.regression.design import Design, Predictors
 
 Direction = Literal["forward", "backward"]
@@ -115,7 +115,7 @@ def _predict_group(
         known, stored = new[:1], level.isel({time: [0]}) * np.nan
     else:
         known = model["step"].values[record[0]].astype(np.int64)
-        new = place_times(record[1], known, times.timeline)
+        new = place_times(record[1], known, times.timeline, MEMORY)
         stored = model["residual"].isel({time: record[0]})
     sign = 1 if lags.direction == "forward" else -1
     phi = model["ar_coef"] if "lag" in model.dims else model["ar_coef"].expand_dims("lag")

@@ -4,7 +4,6 @@ import numpy as np
 
 from xqr.core.arguments import Floats, Ints
 from xqr.core.time.timeline import Timeline
-from xqr.regression.autoregression.errors import MEMORY
 
 _NEAREST_MONTHS = 4
 
@@ -37,15 +36,15 @@ def _counts(known: Timeline, new: Timeline) -> tuple[list[np.ndarray], float, fl
     return [_days(line, shared) for line in lines], 1, 0
 
 
-def place_times(known: Timeline, steps: Ints, new: Timeline) -> Ints:
+def place_times(known: Timeline, steps: Ints, new: Timeline, far: int) -> Ints:
     """Return the step of each `new` time, given the ascending `steps` of the `known` ones.
 
-    A time that falls between steps is put far from all others, so that no lag reaches it.
+    A time that falls between steps is put `far` steps from all others, so that no lag reaches it.
     """
     (old, fresh), unit, reach = _counts(known, new)
     if len(steps) > 1:
         unit = float(old[-1] - old[0]) / (steps[-1] - steps[0])
     place: Floats = steps[0] + (fresh.astype(np.float64) - old[0]) / unit
     on_a_step = np.abs(place - np.rint(place)) <= reach / unit + 1e-3
-    far = np.max(place[on_a_step], initial=steps[-1]) + MEMORY
-    return np.rint(np.where(on_a_step, place, far)).astype(np.int64)
+    apart = np.max(place[on_a_step], initial=steps[-1]) + far
+    return np.rint(np.where(on_a_step, place, apart)).astype(np.int64)
