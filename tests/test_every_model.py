@@ -251,7 +251,6 @@ def follow(advice, use, variant):
     return use, variant.but(cv=HALVES)
 
 
-@pytest.mark.xfail(reason="the copies of each rule still disagree", strict=False)
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("use", USES, ids=lambda use: use.__name__)
 def test_a_right_value_or_advice_that_works(use, name):

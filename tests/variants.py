@@ -92,7 +92,8 @@ def _fit(rain, index, **options):
 
 
 def _trend(rain, index, **options):
-    return rain.qr.trend(LEVELS, **options)
+    # On evenly spaced times, several lines can be equally good; weights make the best one unique.
+    return rain.qr.trend(LEVELS, weights=np.exp(index / 10), **options)
 
 
 def _least_squares(rain, index, **options):

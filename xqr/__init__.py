@@ -20,7 +20,6 @@ from xqr.methods.outreach.memory_extent import memory_extent
 from xqr.methods.outreach.outreach import outreach
 from xqr.methods.outreach.wedge import wedge
 from xqr.methods.predict import predict
-from xqr.methods.reconstruct import prediction as _prediction  # noqa: F401
 from xqr.methods.reconstruct.reconstruct import reconstruct
 from xqr.methods.scoring.extrapolation import extrapolation
 from xqr.methods.scoring.extremes import extremes

@@ -136,7 +136,7 @@ def test_warm_folds_equal_cold_fits(seed, n, p, kind):
     warm = predict_held_out(x[None], y[None], QUANTILES, ~test, test)[0]
     for rows in test:
         coef = fit_cells(x[None], np.where(rows, np.nan, y)[None], QUANTILES)[0][0]
-        np.testing.assert_allclose(warm[:, rows], np.sort(coef @ x[:, rows], axis=0), atol=1e-6)
+        np.testing.assert_allclose(warm[:, rows], coef @ x[:, rows], atol=1e-6)
 
 
 def test_fold_quantiles_follow_numpy():

@@ -5,7 +5,7 @@ import xarray as xr
 from tests.cases import all_cases
 from tests.saved import FOLDER
 from tests.synthetic import dates, index_and_rain
-from xqr.core.model import FORMAT
+from xqr.core.settings import FORMAT
 
 
 def save(case, path):

@@ -6,7 +6,7 @@ import xarray as xr
 import xqr
 from tests.cases import all_cases
 from tests.saved import FOLDER
-from xqr.core.model import FORMAT
+from xqr.core.settings import FORMAT
 
 CASES = {case.name: case for case in all_cases() if case.apply}
 FILES = sorted(FOLDER.glob("format*/*.nc"))

@@ -106,7 +106,7 @@ def read_together(files: Sequence[str]) -> list[xr.Dataset]:
 
 def read_for(model: xr.Dataset, files: Sequence[str]) -> list[xr.Dataset]:
     """Open what a model is applied to. One that combines hindcasts takes a file for each."""
-    hindcasts = read_model(model)[1].get("hindcasts", ()) if is_model(model) else ()
+    hindcasts = read_model(model)[1]["hindcasts"] if is_model(model) else ()
     return [*map(read, files)] if len(hindcasts) == len(files) else read_together(files)
 
 

@@ -16,12 +16,14 @@ COUNT_OR_SHARE = Parsed(
     lambda text: int(text) if text.isdigit() else float(text),
     "a count such as 5, or a share of the variance such as 0.9",
 )
-WEIGHTS = Parsed(
+FILE_OR_NONE = Parsed(
     "file|none",
     lambda text: text if text == "none" else INPUT.convert(text, None, click.get_current_context()),
     "a file, or none",
 )
 _SCALINGS = {None: None, "cell": True, "variable": "variable"}
+_MAPS = ("mask", "x_mask", "y_mask", "weights", "x_weights", "y_weights")
+_PER_MODE = ("correlation", *(f"{side}explained_variance_ratio" for side in ("", "x_", "y_")))
 
 
 def scaling(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -47,12 +49,12 @@ def _read_map(path: str) -> xr.DataArray:
 
 def read_maps(keywords: dict[str, Any]) -> dict[str, Any]:
     """Open the masks and weights among some options. Weights of "none" are equal."""
-    paths = {name: path for name, path in keywords.items() if name.endswith(("mask", "weights"))}
+    paths = {name: path for name, path in keywords.items() if name in _MAPS}
     return keywords | {name: path != "none" and _read_map(path) for name, path in paths.items()}
 
 
 def mode_table(model: xr.Dataset) -> str:
     """Tabulate each mode's correlation and share of the variance."""
-    names = [k for k in model.data_vars if str(k).endswith(("correlation", "variance_ratio"))]
+    names = [name for name in model.data_vars if name in _PER_MODE]
     table = model[names].reset_coords(drop=True).to_dataframe().reset_index()
     return table.to_string(index=False, float_format="{:.3f}".format)

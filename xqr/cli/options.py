@@ -127,6 +127,10 @@ by = click.option(
 cv = click.option(
     "--cv", type=Parsed("scheme", _scheme, _SCHEMES), help=f"Cross-validate: {_SCHEMES}."
 )
+weights = click.option("--weights", metavar="NAME", help="The variable that weights the times.")
+censor = click.option(
+    "--censor", type=float, metavar="X", help="The least possible value; 0 suits rain."
+)
 confidence = click.option(
     "--confidence", type=float, metavar="LEVEL", help="Add intervals at a level such as 0.95."
 )

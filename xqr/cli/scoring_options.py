@@ -9,7 +9,7 @@ import click
 
 from xqr.cli import options
 from xqr.cli.inputs import INPUT, Files, read
-from xqr.cli.mode_options import WEIGHTS, read_maps
+from xqr.cli.mode_options import FILE_OR_NONE, read_maps
 from xqr.cli.selection import Selection, selection
 
 Command = Callable[..., Any]
@@ -41,7 +41,7 @@ def scored(command: Command) -> Command:
 
     for parameter in (
         click.option(
-            "--weights", type=WEIGHTS, help="Pool with these weights or this mask, or none."
+            "--weights", type=FILE_OR_NONE, help="Pool with these weights or this mask, or none."
         ),
         click.option("--pool", is_flag=True, help="Score the whole area as one, by cell size."),
         options.by,

@@ -1,6 +1,5 @@
 """Options that pick a variable, a period and a region of the target."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import wraps
@@ -16,6 +15,7 @@ from xqr.core.errors import InputError, listed
 from xqr.core.grids import is_rectilinear, locate
 from xqr.core.reading.field import as_slice
 from xqr.core.reading.variables import pick, series_names
+from xqr.core.time.periods import Span
 from xqr.core.time.timeline import read_timeline
 
 Limits = tuple[float, float] | None
@@ -29,13 +29,7 @@ def _in_period(data: xr.Dataset, array: xr.DataArray, period: str, dim: str | No
         raise InputError(f"{array.name!r} has no time axis; leave out --period")
     line = read_timeline(array[time_coordinate(array, time)])
     line.require_dates("--period")
-    inside = np.ones(len(line), bool)
-    for limit, compare in zip(options.split_period(period), (np.less, np.greater), strict=True):
-        if limit is not None:  # compared no finer than it was written
-            parts = [int(part) for part in re.split(r"(?<=\d)-", limit)]
-            scales = (10_000, 100, 1)[: len(parts)]
-            stamps = np.dot(scales, (line.year, line.month, line.day)[: len(parts)])
-            inside &= ~compare(stamps, np.dot(scales, parts))
+    inside = Span.read(options.split_period(period), "--period").holds(line)
     if not inside.any():
         raise InputError(f"no time lies in the period {period}; the data runs from {line.span}")
     return data.isel({time: as_slice(np.flatnonzero(inside))})

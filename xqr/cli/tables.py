@@ -1,8 +1,10 @@
-"""Short tables for the terminal."""
+"""Tables of results, for the terminal and for CSV files."""
 
 from collections.abc import Sequence
 
 import xarray as xr
+
+from xqr.core.model import INTERNAL
 
 _ROWS = ("lead", "season", "month", "fold", "quantile")
 
@@ -23,3 +25,17 @@ def mean_table(result: xr.Dataset, names: Sequence[str]) -> str:
 def skill_table(scores: xr.Dataset) -> str:
     """Tabulate the result of `skill`."""
     return mean_table(scores, ["skill", "score", "coverage"])
+
+
+def model_table(model: xr.Dataset) -> xr.Dataset:
+    """Return one row per cell and quantile of a regression, with a column for each term or lag."""
+    rows = set(model["coef"].dims) - {"term"}
+    columns = {}
+    for name, array in model.drop_vars(INTERNAL, errors="ignore").items():
+        beyond = [dim for dim in array.dims if dim not in rows]
+        if not beyond:
+            columns[name] = array
+        elif beyond in (["term"], ["lag"]):
+            for label in array[beyond[0]].values:
+                columns[f"{name}_{label}"] = array.sel({beyond[0]: label}, drop=True)
+    return xr.Dataset(columns)

@@ -1,4 +1,4 @@
-"""The one error and the one warning that xqr raises about data."""
+"""The errors and the one warning that xqr raises about data."""
 
 import inspect
 import warnings
@@ -10,6 +10,10 @@ _PACKAGE = str(Path(__file__).parents[1])
 
 class InputError(ValueError):
     """The input cannot be used as it is. The message names the cause and the remedy."""
+
+
+class GridError(InputError):
+    """Data is not on the target's grid. A caller without `regrid=` gives its own remedy."""
 
 
 class FitWarning(UserWarning):

@@ -1,22 +1,29 @@
 """The format of models and results: the only module that reads or writes their attributes."""
 
-import json
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from importlib.metadata import version
-from typing import Any
+from typing import Any, TypeAlias
 
-import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Data, Floats
 from xqr.core.errors import InputError, listed
+from xqr.core.settings import FORMAT, read_settings, write_settings
 from xqr.core.status import describe_status, warn_of_status
 
-FORMAT = 1
 VERSION = version("xarray-qr")
 
 # True of the stored input, but not of anything computed from it.
 _STALE_ON_COORDS = ("bounds", "climatology", "actual_range", "_FillValue", "missing_value")
+
+# What a regression keeps for `validate` and `extrapolation`, and no user came for.
+INTERNAL = (
+    *("calibration_mean", "calibration_sst", "calibration_sse", "n_parameters", "max_leverage"),
+    *("leverage_factor", "training_design", "training_rows", "training_mean", "fold"),
+)
+
+# By variable: its long name, with {} for the target's name, and the power of the target's units.
+Labels: TypeAlias = Mapping[str, tuple[str, int]]
 
 
 def quantile_coord(quantiles: Floats) -> xr.Variable:
@@ -24,12 +31,26 @@ def quantile_coord(quantiles: Floats) -> xr.Variable:
     return xr.Variable("quantile", quantiles, {"long_name": "quantile level", "units": "1"})
 
 
+def _attributes(long_name: str, units: str) -> dict[str, str]:
+    return {"long_name": long_name} | ({"units": units} if units else {})
+
+
 def described(array: xr.DataArray, long_name: str, units: str = "1") -> xr.DataArray:
     """Return `array` with these attributes alone. Empty `units` mean that they are unknown."""
     array = array.copy(deep=False)
-    array.attrs = {"long_name": long_name} | ({"units": units} if units else {})
+    array.attrs = _attributes(long_name, units)
     array.encoding = {}
     return array
+
+
+def labelled(result: xr.Dataset, labels: Labels, target: str, units: str) -> xr.Dataset:
+    """Describe those of the variables and coordinates in `labels` that a result has."""
+    result = result.copy()
+    powers = ("1", units, units if units in ("", "1") else f"({units})^2")
+    for name, (text, power) in labels.items():
+        if name in result.variables:
+            result.variables[name].attrs = _attributes(text.format(target), powers[power])
+    return result
 
 
 def history(step: str, source: Data | None = None) -> str:
@@ -70,19 +91,25 @@ def make_array(array: xr.DataArray, kind: str, source: Data | None = None) -> xr
     return finished.assign_attrs(xqr_result=kind, history=history(kind, source))
 
 
-def _to_json(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else repr(value)
-
-
 def make_model(
-    model: xr.Dataset, kind: str, settings: Mapping[str, Any], source: Data | None = None
+    model: xr.Dataset,
+    kind: str,
+    settings: Mapping[str, Any],
+    source: Data | None = None,
+    first: Collection[str] = (),
 ) -> xr.Dataset:
-    """Finish a model, and warn once of its flagged cells. Attributes already on it stay."""
-    model = _writable(model)
+    """Finish a model, and warn once of its flagged cells. Attributes already on it stay.
+
+    It prints with the variables in `first` at the top, and the internal ones at the bottom.
+    """
+    names: list[Hashable] = [name for name in first if name in model]
+    names += sorted((k for k in model if k not in first), key=lambda name: name in INTERNAL)
+    variables = {name: model.variables[name] for name in names}
+    model = _writable(xr.Dataset(variables, model.coords, model.attrs))
     model.attrs |= {
         "xqr_model": kind,
         "xqr_format": FORMAT,
-        "xqr_settings": json.dumps(settings, default=_to_json),
+        "xqr_settings": write_settings(settings),
         **_cf_attributes(kind, source),
     }
     return model
@@ -108,17 +135,19 @@ def read_model(
             "no 'xqr_model' attribute); pass the whole Dataset that a method such as fit returned"
         )
     try:
-        kind, number = str(model.attrs["xqr_model"]), int(model.attrs["xqr_format"])
-        settings = dict(json.loads(model.attrs["xqr_settings"])) if number <= FORMAT else {}
-    except (KeyError, TypeError, ValueError) as error:
+        kind = str(model.attrs["xqr_model"])
+        number = int(model.attrs["xqr_format"])
+        known = number <= FORMAT
+        settings = read_settings(model.attrs["xqr_settings"], kind, number) if known else {}
+    except (AttributeError, KeyError, SyntaxError, TypeError, ValueError) as error:
         raise InputError(f"the model's attributes are damaged ({error!r}); fit it again") from error
-    if number > FORMAT:
+    if not known:
         raise InputError(
             f"the model has format {number}, but xqr {VERSION} reads formats up to {FORMAT}; "
             "upgrade xqr"
         )
     if kinds is not None and kind not in kinds:
-        raise InputError(f"{purpose} needs a model from {listed(sorted(kinds), 20)}, not {kind!r}")
+        raise InputError(f"{purpose} needs a model from {listed(kinds, 20)}, not {kind!r}")
     return kind, settings
 
 
@@ -126,8 +155,3 @@ def require_variables(model: xr.Dataset, names: Collection[str], remedy: str) ->
     """Refuse a model that lacks some variables."""
     if missing := [name for name in names if name not in model.variables]:
         raise InputError(f"the model has no {listed(missing)}; {remedy}")
-
-
-def with_dims(model: xr.Dataset, *dims: str) -> xr.Dataset:
-    """Restore dimensions that `sel` of a single label left as scalars, on `coef` and its like."""
-    return model.expand_dims([dim for dim in dims if dim in model.coords and dim not in model.dims])

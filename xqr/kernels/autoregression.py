@@ -3,7 +3,7 @@
 import numpy as np
 
 from xqr.kernels.cells import plain
-from xqr.kernels.flags import EXTREME_QUANTILE, NO_DATA, NOT_CONVERGED, TOO_FEW_ROWS, UNFITTED
+from xqr.kernels.flags import NO_DATA, NOT_CONVERGED, TOO_FEW_ROWS, UNFITTED, extreme_flag
 from xqr.kernels.jit import Floats, Ints, kernel, routine
 from xqr.kernels.lagged import (
     MEAN,
@@ -58,8 +58,7 @@ def fit_series(
         n_obs,
     )
     if tau != MEAN:
-        extreme = n_obs * min(tau, 1 - tau) < 1 - 1e-9
-        status[extreme & (status & UNFITTED == 0)] |= EXTREME_QUANTILE
+        status |= extreme_flag(n_obs, tau) * (status & UNFITTED == 0)
     return found[:, :n_terms], found[:, n_terms:], status, n_obs
 
 

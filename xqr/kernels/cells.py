@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xqr.kernels.flags import EXTREME_QUANTILE, NOT_CONVERGED, UNFITTED
+from xqr.kernels.flags import NOT_CONVERGED, UNFITTED, extreme_flag
 from xqr.kernels.interior import interior_point
 from xqr.kernels.jit import Floats, Ints, kernel
 from xqr.kernels.solver import Solver, load, new_solver, solve
@@ -33,9 +33,7 @@ def fit_cells(
             coef[cell, q] = interior_point(*problem, quantiles[q])
         if np.isfinite(coef[cell]).all():
             status[cell] &= ~NOT_CONVERGED
-    # With less than one row expected beyond it, the fit is only the envelope of the sample.
-    beyond = n_obs * np.minimum(quantiles, 1 - quantiles).min()
-    status[(beyond < 1 - 1e-9) & (status & UNFITTED == 0)] |= EXTREME_QUANTILE
+    status |= extreme_flag(n_obs, quantiles) * (status & UNFITTED == 0)
     return coef, status, n_obs
 
 

@@ -36,8 +36,8 @@ def predict_held_out(
 ) -> Floats:
     """Predict each fold's `test` rows from a fit to its `train` rows, both (fold, row).
 
-    The other arguments are those of `fit_cells`. Returns (cell, quantile, row), sorted along the
-    quantiles, and NaN where a row is in no fold or its fold cannot be fitted.
+    The other arguments are those of `fit_cells`. Returns (cell, quantile, row), which is NaN
+    where a row is in no fold or its fold cannot be fitted.
     """
     x, y, quantiles = plain(x), plain(y), plain(quantiles)
     n_rows, n_terms = y.shape[1], x.shape[1]
@@ -53,14 +53,7 @@ def predict_held_out(
         fold_x, fold_w = (part if len(part) == 1 else part[cells] for part in (x, w))
         coef = fit_cells(fold_x, y[cells], quantiles, fold_w * train[fold])[0]
         prediction[np.ix_(cells, np.arange(len(quantiles)), rows)] = coef @ fold_x[:, :, rows]
-    uncross(prediction)
     return prediction
-
-
-def uncross(prediction: Floats) -> None:
-    """Sort (cell, quantile, row) along the quantiles in place, touching only rows that cross."""
-    cells, rows = np.nonzero((prediction[:, 1:] < prediction[:, :-1]).any(axis=1))
-    prediction[cells, :, rows] = np.sort(prediction[cells, :, rows], axis=1)
 
 
 @inlined

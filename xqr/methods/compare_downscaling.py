@@ -14,16 +14,13 @@ from xqr.core.errors import FitWarning, InputError
 from xqr.core.model import described, make_result, quantile_coord, read_model
 from xqr.core.reading.field import common_times
 from xqr.core.time.groups import GROUP_DIMS, By
+from xqr.core.time.periods import Period, period_rows
 from xqr.core.time.timeline import Timeline
-from xqr.methods.downscale.downscale import Penalty, downscale
-from xqr.methods.downscale.runs import Period
-from xqr.methods.downscale.training import Criterion, Pool
+from xqr.methods.downscale.downscale import Criterion, Penalty, Pool, downscale
 from xqr.methods.fit import fit
 from xqr.methods.least_squares.least_squares import least_squares
 from xqr.methods.predict import predict
-from xqr.methods.scoring.extremes import extremes
-from xqr.methods.scoring.thresholds import Threshold
-from xqr.methods.seasons.climatology import base_rows
+from xqr.methods.scoring.extremes import Threshold, extremes
 from xqr.regression.design import Predictors, predictor_arrays, predictor_field
 from xqr.regression.problem import prepare
 
@@ -31,15 +28,11 @@ _METHODS = ("least_squares", "ridge", "quantile_regression", "lsqr", "lssqr")
 _SAME_FOR_ALL = ("threshold", "n_extremes", "n_obs", "observed_tail")
 
 
-def _split(line: Timeline, train: Period | None, test: Period | None) -> tuple[Ints, Ints]:
+def _split(line: Timeline, train: Period, test: Period) -> tuple[Ints, Ints]:
     """Return the training and the test rows; one that is not given is what the other leaves."""
-    every, given = np.arange(len(line)), []
-    for name, period in (("train", train), ("test", test)):
-        try:
-            given.append(None if period is None else base_rows(period, line))
-        except InputError as error:
-            raise InputError(str(error).replace("base", name, 1)) from None
-    learned, scored = given
+    every = np.arange(len(line))
+    learned = None if train is None else period_rows(train, line, "train")
+    scored = None if test is None else period_rows(test, line, "test")
     if learned is None and scored is None:
         years, counts = np.unique(line.year, return_counts=True)
         years = years[counts >= np.median(counts) / 2]  # a stray December is no year
@@ -82,8 +75,8 @@ def compare_downscaling(
     predictors: Predictors,
     quantiles: Quantiles = 0.95,
     *,
-    train: Period | None = None,
-    test: Period | None = None,
+    train: Period = None,
+    test: Period = None,
     threshold: Threshold = "record",
     ridge: Literal["auto"] | float | Sequence[float] = "auto",
     penalty: Penalty = "auto",

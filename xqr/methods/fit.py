@@ -1,55 +1,22 @@
 """Quantile regression on any predictors."""
 
-from collections.abc import Callable, Hashable
-from functools import partial
+from collections.abc import Hashable
 from typing import Any, Literal
 
 import xarray as xr
 
-from xqr.core.arguments import (
-    DEFAULT_QUANTILES,
-    Data,
-    Floats,
-    Quantiles,
-    check_choice,
-    check_quantiles,
-)
+from xqr.core.arguments import DEFAULT_QUANTILES, Data, Quantiles, check_choice, check_quantiles
 from xqr.core.cells.regrid import Regrid
-from xqr.core.errors import InputError
 from xqr.core.model import make_model
-from xqr.core.time.folds import CV, Folds, make_folds
+from xqr.core.time.folds import CV
 from xqr.core.time.groups import By
 from xqr.regression.autoregression.estimation import check_order
-from xqr.regression.autoregression.fitting import fit_autoregressive
-from xqr.regression.censored import fit_censored
 from xqr.regression.design import Predictors
-from xqr.regression.exact import fit_exact
-from xqr.regression.intervals import fit_with_intervals, interval_options
-from xqr.regression.problem import Regression, Weights, over_leads, prepare
-from xqr.regression.regularized import fit_regularized
+from xqr.regression.estimators import fit_quantiles
+from xqr.regression.intervals import interval_options
+from xqr.regression.problem import Weights, over_leads, prepare
 
 __all__ = ["fit"]
-
-Estimator = Callable[[Regression, Floats, Folds | None], xr.Dataset]
-
-
-def _estimator(options: dict[str, Any]) -> Estimator:
-    """Return the variant of the fit that the options ask for."""
-    chosen = [name for name in ("censor", "ar", "regularize") if options[name] is not None]
-    if len(chosen) > 1:
-        raise InputError(f"{' and '.join(chosen)} cannot be combined; keep one of them")
-    intervals = {name: options[name] for name in ("confidence", "interval", "samples", "seed")}
-    if chosen == ["censor"]:
-        return partial(fit_censored, censor=options["censor"], **intervals)
-    if chosen == ["ar"]:
-        return partial(fit_autoregressive, ar=options["ar"], steps=options["ar_steps"], **intervals)
-    if chosen == ["regularize"]:
-        if options["confidence"] is not None:
-            raise InputError("a shrunk fit is biased and has no intervals; drop confidence=")
-        return fit_regularized
-    if options["confidence"] is not None:
-        return partial(fit_with_intervals, **intervals)
-    return fit_exact
 
 
 def fit(
@@ -140,14 +107,11 @@ def fit(
     settings |= {"censor": censor, "ar": ar or None, "ar_steps": ar_steps}
     settings |= {"regularize": regularize or None}
     settings |= interval_options(confidence, interval, samples, seed)
-    estimator = _estimator(settings)
 
     def estimate(x: Predictors) -> xr.Dataset:
         regression = prepare(data, x, target=target, dim=dim, weights=weights, regrid=regrid)
         settings.update(regression.settings())
-        return regression.by(
-            by, lambda part: estimator(part, levels, make_folds(cv, part.y.timeline))
-        )
+        return fit_quantiles(regression, levels, settings)
 
     model = over_leads(estimate, predictors, dim)
-    return make_model(model, "autoregression" if ar else "fit", settings, data)
+    return make_model(model, "autoregression" if ar else "fit", settings, data, first=["coef"])

@@ -1,79 +1,59 @@
-"""Predictions from any model. Each kind of model registers how it makes them."""
+"""Predictions from any model."""
 
-import inspect
 from collections.abc import Callable, Hashable
-from typing import Any, TypeVar
+from functools import wraps
+from typing import Any, Literal, ParamSpec
 
-import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Data
+from xqr.core.arguments import Data, Quantiles
 from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError, listed
-from xqr.core.model import described, make_array, read_model, require_variables
-from xqr.core.reading.forecasts import at_lead
-from xqr.regression.apply import apply_coef, new_design
-from xqr.regression.design import Predictors, as_list
-from xqr.regression.problem import over_leads
+from xqr.core.model import described, kind_of, make_array, require_variables
+from xqr.core.reading.forecasts import marked_valid
+from xqr.methods.kinds import read_kind
+from xqr.regression.apply import each_lead
+from xqr.regression.crossval import sort_quantiles
+from xqr.regression.design import Baseline, as_list
 
 __all__ = ["predict"]
 
-Predictor = TypeVar("Predictor", bound=Callable[..., xr.DataArray])
-
-_PREDICTORS: dict[str, Callable[..., xr.DataArray]] = {}
+Arguments = ParamSpec("Arguments")
 
 
-def predicts(kind: str) -> Callable[[Predictor], Predictor]:
-    """Register `function(model, settings, x, *, options)` as the prediction of a kind of model.
+def _own_options_only(
+    function: Callable[Arguments, xr.DataArray],
+) -> Callable[Arguments, xr.DataArray]:
+    """Refuse any keyword that the model does not take, even one that no model takes, by name."""
 
-    It sees one lead at a time, and leaves sorting and attributes to `predict`.
-    """
+    @wraps(function)
+    def checked(model: Data, x: Any, **options: Any) -> xr.DataArray:
+        known = read_kind(model, "predict", "predict")[0].options
+        options = {name: value for name, value in options.items() if value is not None}
+        if unknown := [name for name in options if name not in known]:
+            raise InputError(
+                f"this {kind_of(model)} model predicts without {listed(unknown)}; its options "
+                f"are {listed(known)}"
+            )
+        return function(model, x, **options)  # type: ignore[arg-type]
 
-    def register(function: Predictor) -> Predictor:
-        _PREDICTORS[kind] = function
-        return function
-
-    return register
+    return checked  # type: ignore[return-value]
 
 
-@predicts("fit")
-def predict_linear(
-    model: xr.Dataset,
-    settings: dict[str, Any],
-    x: Predictors,
+@_own_options_only
+def predict(
+    model: Data,
+    x: Any,
     *,
+    quantiles: Quantiles | None = None,
+    error: Literal["estimate", "prediction", "validation"] | None = None,
+    observed: Data | bool | None = None,
+    direction: Literal["forward", "backward"] | None = None,
+    widen: bool | None = None,
+    baseline: Baseline = None,
     regrid: Regrid = None,
     dim: Hashable | None = None,
 ) -> xr.DataArray:
-    """Return coef'x, or the censoring point where that is higher."""
-    require_variables(model, ["coef"], "keep it when selecting variables")
-    prediction = apply_coef(model, settings, *new_design(model, settings, x, dim, regrid))
-    return prediction if settings.get("censor") is None else prediction.clip(min=settings["censor"])
-
-
-def sort_quantiles(prediction: xr.DataArray) -> xr.DataArray:
-    """Rearrange the values at each time and cell so that quantiles never cross."""
-    if prediction.sizes.get("quantile", 1) == 1:
-        return prediction
-    if not prediction.indexes["quantile"].is_monotonic_increasing:
-        prediction = prediction.sortby("quantile")
-    axis = prediction.get_axis_num("quantile")
-    if prediction.chunks is None:
-        return prediction.copy(deep=False, data=_sorted_around_gaps(prediction.values, axis))
-    whole = prediction.chunk(quantile=-1).data
-    return prediction.copy(data=whole.map_blocks(_sorted_around_gaps, axis, meta=whole._meta))
-
-
-def _sorted_around_gaps(values: np.ndarray, axis: int) -> np.ndarray:
-    """Sort along an axis, leaving a quantile that has no value in its own place."""
-    ordered, missing = np.sort(values, axis), np.isnan(values)
-    if (missing.any(axis) == missing.all(axis)).all():
-        return ordered
-    rank = np.maximum(np.cumsum(~missing, axis) - 1, 0)
-    return np.where(missing, np.nan, np.take_along_axis(ordered, rank, axis))
-
-
-def predict(model: Data, x: Any, **options: Any) -> xr.DataArray:
     """Apply a fitted model to new predictors.
 
     For a regression, the quantile is ``x'b``. The values at each time and cell are then sorted, so
@@ -86,9 +66,25 @@ def predict(model: Data, x: Any, **options: Any) -> xr.DataArray:
     x : Dataset or DataArray
         The predictors under the names, and in the units, that they had in training. For `mos`
         this is a forecast; for `trend`, dates, years, or any data with a time axis.
-    **options
-        ``dim`` names the time dimension of `x`, and ``regrid`` brings it from another grid. The
-        methods that take more say so.
+    quantiles : float or list of float, optional
+        For `least_squares`: give error bars at these levels, in place of the mean.
+    error : "estimate", "prediction" or "validation", optional
+        For `least_squares` without ``ar=``: their standard error, by default "prediction".
+    observed : Dataset, DataArray or False, optional
+        For ``ar=`` and `reconstruct`: newer values of the target, whose errors carry on as the
+        model's own do. False predicts from the terms alone.
+    direction : "forward" or "backward", optional
+        For ``ar=``: the way that errors are carried in time; forward by default.
+    widen : bool, optional
+        For ``ar=`` and `reconstruct`: let the quantiles spread as the last known error recedes.
+        That is the default for ``ar=`` only.
+    baseline : (first, last), True, Dataset or DataArray, optional
+        For `downscale`: standardise `x` by its own mean and spread in these years, in all of it,
+        or in this historical run.
+    regrid : "nearest" or "linear", optional
+        How to bring `x` from another grid; by default as in training.
+    dim : str, optional
+        The time dimension of `x`, where it is not found.
 
     Returns
     -------
@@ -105,28 +101,25 @@ def predict(model: Data, x: Any, **options: Any) -> xr.DataArray:
     >>> rain.qr.fit(index).qr.predict(index).dims
     ('quantile', 'time', 'lat', 'lon')
     """
-    kind, settings = read_model(model, _PREDICTORS, "predict")
+    kind, settings = read_kind(model, "predict", "predict")
     assert isinstance(model, xr.Dataset)
     if "term" in model.coords and "term" not in model.dims:
         raise InputError("one term of a model cannot predict; leave out the selection of term")
-    function = _PREDICTORS[kind]
-    known = list(inspect.signature(function).parameters)[3:]
-    options = {name: value for name, value in options.items() if value is not None or name in known}
-    if unknown := [name for name in options if name not in known]:
-        raise InputError(
-            f"this {kind} model predicts without {listed(unknown)}; its options are {listed(known)}"
-        )
+    if kind.design is not None:
+        require_variables(model, ["coef"], "keep it when selecting variables")
     if not as_list(x):
         raise InputError("there is nothing to predict from; pass the predictors, or times")
-    dim = options.get("dim")
+    options: dict[str, Any] = {"quantiles": quantiles, "error": error, "observed": observed}
+    options |= {"direction": direction, "widen": widen, "baseline": baseline}
+    options |= {"regrid": regrid, "dim": dim}
+    given = {name: value for name, value in options.items() if value is not None}
 
-    def one_lead(part: Any) -> xr.Dataset:
-        items = as_list(part)
-        part = items[0] if len(items) == 1 and not isinstance(x, list | tuple) else part
-        fitted = model if "lead" in settings.get("cells", ()) else at_lead(model, items[0], dim)
-        return function(fitted, settings, part, **options).to_dataset(name="prediction")
+    def one_lead(fitted: xr.Dataset, part: Any) -> xr.Dataset:
+        assert kind.predict is not None
+        return kind.predict(fitted, settings, part, **given).to_dataset(name="prediction")
 
-    prediction = sort_quantiles(over_leads(one_lead, x, dim)["prediction"])
+    prediction = each_lead(model, settings, x, dim, one_lead)["prediction"]
+    prediction = marked_valid(sort_quantiles(prediction), settings["time"])
     what = "quantile of " if "quantile" in prediction.coords else ""
     name = settings["target"]
     prediction = described(prediction, f"predicted {what}{name}", settings["units"])

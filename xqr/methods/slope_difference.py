@@ -57,9 +57,11 @@ def slope_difference(model: Data, quantile: float, versus: float = 0.5) -> xr.Da
     ('lat', 'lon')
     """
     kind, settings = read_model(model, purpose="slope_difference")
+    if kind != "autoregression" or settings["statistic"] == "mean":  # else `fit` did make it
+        read_model(model, ["fit", "trend"], "slope_difference")
     assert isinstance(model, xr.Dataset)
     name = "slope" if kind == "trend" else "coef"
-    remedy = "fit both quantiles with confidence=0.95, and without censor= or ar="
+    remedy = "fit both quantiles with confidence=0.95, and without censor=, ar= or regularize="
     require_variables(model, [name, "difference_error", "dof"], remedy)
     if check_share("quantile", quantile) == check_share("versus", versus):
         raise InputError(f"quantile and versus are both {versus}; give two different levels")

@@ -2,31 +2,23 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
-from functools import partial
 from typing import Any, Literal
 
-import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import DEFAULT_QUANTILES, Data, Quantiles, check_quantiles
 from xqr.core.model import described, make_model
-from xqr.core.reading.field import Field, as_field, times_field
-from xqr.core.time.groups import GROUP_DIMS, By
-from xqr.core.time.timeline import Timeline
+from xqr.core.time.folds import CV
+from xqr.core.time.groups import By
 from xqr.core.units import per
-from xqr.methods.predict import predicts
-from xqr.methods.scoring.extrapolation import DESIGNS
-from xqr.regression.apply import apply_coef
 from xqr.regression.design import Design
-from xqr.regression.exact import fit_exact
-from xqr.regression.intervals import fit_with_intervals, interval_options
-from xqr.regression.problem import Regression
+from xqr.regression.estimators import fit_quantiles
+from xqr.regression.intervals import interval_options
+from xqr.regression.problem import Weights, prepare_alone
 
 __all__ = ["trend"]
 
-
-def _decades(timeline: Timeline, origin: int) -> Design:
-    return Design.shared({"decade": (timeline.decimal_year - origin) / 10}, len(timeline))
+_FIRST = ("slope", "slope_lower", "slope_upper", "significant", "pvalue", "standard_error")
 
 
 def trend(
@@ -34,6 +26,9 @@ def trend(
     quantiles: Quantiles = DEFAULT_QUANTILES,
     *,
     by: By = None,
+    cv: CV = None,
+    weights: Weights = None,
+    censor: float | None = None,
     confidence: float | None = None,
     interval: Literal["auto", "sandwich", "bootstrap"] = "auto",
     samples: int | None = None,
@@ -54,6 +49,8 @@ def trend(
         Levels strictly between 0 and 1.
     by : "season", "month" or list of seasons, optional
         Fit each group apart, along a new dimension.
+    cv, weights, censor
+        As in `fit`. With `censor`, the slope is that of the line before it is censored.
     confidence : float, optional
         A level such as 0.95: adds intervals and p-values that allow for dependence in time.
     interval : "auto", "sandwich" or "bootstrap"
@@ -73,6 +70,7 @@ def trend(
         A model with ``slope(quantile, cells)`` per decade, ``coef``, ``status`` and ``n_obs``.
         With `confidence`, also ``slope_lower``, ``slope_upper``, ``standard_error``, ``pvalue``,
         and ``significant``, which holds each map's false discovery rate to ``1 - confidence``.
+        With `cv`, also ``prediction``, ``observed`` and ``reference``.
 
     References
     ----------
@@ -85,51 +83,19 @@ def trend(
     ('quantile', 'lat', 'lon')
     """
     levels = check_quantiles(quantiles)
-    y = as_field(data, target, dim)
+    settings: dict[str, Any] = {"by": by, "cv": cv, "censor": censor, "ar": None}
+    settings |= {"regularize": None} | interval_options(confidence, interval, samples, seed)
+    regression = prepare_alone(data, target, dim, weights)
+    y = regression.y
     y.timeline.require_dates("a trend per decade")
     origin = int(y.timeline.year[0] + y.timeline.year[-1]) // 2
-    regression = Regression.unweighted(y, _decades(y.timeline, origin))
-    settings = interval_options(confidence, interval, samples, seed)
-    estimate = partial(fit_exact, quantiles=levels, folds=None)
-    if confidence is not None:
-        estimate = partial(fit_with_intervals, quantiles=levels, folds=None, term=1, **settings)
-    model = regression.by(by, estimate)
+    regression = replace(regression, design=Design.of_time(y.timeline, origin))
+    model = fit_quantiles(regression, levels, settings, term=1)
     slope, units = model["coef"].sel(term="decade", drop=True), per(y.units, "(10 year)")
     model["slope"] = described(slope, f"trend of {y.name} per decade", units)
     if confidence is not None:
         model = model.rename(coef_lower="slope_lower", coef_upper="slope_upper")
         for name in {"slope_lower", "slope_upper", "standard_error", "difference_error"} & {*model}:
             model.variables[name].attrs["units"] = units
-    settings |= regression.settings() | {"by": by, "origin": origin}
-    return make_model(model, "trend", settings, data)
-
-
-def _new_design(
-    model: xr.Dataset, settings: dict[str, Any], x: Any, dim: Hashable | None, regrid: Any = None
-) -> tuple[Design, Field]:
-    """Return the design at the times of `x`: any data with a time axis, or bare times."""
-    if not isinstance(x, xr.Dataset | xr.DataArray) and np.asarray(x).dtype.kind in "iuf":
-        x, dim = xr.Dataset(coords={"year": np.ravel(x)}), None  # years, however early or late
-    times = times_field(x, dim)
-    line = times.timeline
-    line.require_dates("a trend")
-    if line.frequency == "single":
-        at_new_year = bool(line.day_of_year[0] in (0, line.days_in_year[0] - 1))
-        labels = at_new_year and settings["frequency"] == "annual"
-        line = replace(line, frequency=settings["frequency"], labels=labels)
-    return _decades(line, settings["origin"]), times
-
-
-DESIGNS["trend"] = _new_design
-
-
-@predicts("trend")
-def _predict_trend(
-    model: xr.Dataset, settings: dict[str, Any], x: Any, *, dim: Hashable | None = None
-) -> xr.DataArray:
-    """Evaluate the lines at the times of `x`; at whole years, those of every season."""
-    design, times = _new_design(model, settings, x, dim)
-    if settings.get("by") is not None and times.timeline.labels:
-        cells = [GROUP_DIMS[settings["by"] == "month"], *settings["cells"]]
-        settings = settings | {"by": None, "cells": cells}
-    return apply_coef(model, settings, design, times)
+    settings |= regression.settings() | {"origin": origin}
+    return make_model(model, "trend", settings, data, _FIRST)

@@ -97,7 +97,7 @@ def diagnostics(
     data = model[[*names, *(name for name in ("cv_score", "modes") if name in model)]].compute()
     data = data.where(data["n_obs"] > 0)
     data = data.median([dim for dim in data.dims if dim not in _OWN_DIMS], keep_attrs=True)
-    single = count == 1 and "residual" in model and settings.get("by") is None
+    single = count == 1 and "residual" in model and settings["by"] is None
     n_panels = 3 + ("cv_score" in data) + single
     rows, columns = (1, n_panels) if ax is not None or n_panels == 3 else (2, -(-n_panels // 2))
     figure, axes = make_axes(ax, rows, columns, figsize or (3.4 * columns, 2.7 * rows + 0.6))
@@ -109,7 +109,7 @@ def diagnostics(
     for panel in axes[: n_panels - single]:
         panel.xaxis.set_major_locator(MaxNLocator(integer=True))
     if single:
-        _normal_plot(axes[n_panels - 1], model, settings.get("direction") == "backward")
+        _normal_plot(axes[n_panels - 1], model, settings["direction"] == "backward")
     for spare in axes[n_panels:]:
         spare.remove()
     if ax is not None:

@@ -12,10 +12,20 @@ from xqr.core.cells.blocks import BlockFunction, Operand, Output, map_cells
 from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError, listed
 from xqr.core.model import require_variables
-from xqr.core.reading.field import Cells, Field, common_times
+from xqr.core.reading.field import Cells, Field, at_common_times, times_field
+from xqr.core.reading.forecasts import at_lead
 from xqr.core.time.groups import GROUP_DIMS, Groups, by_group
+from xqr.core.time.timeline import Timeline
 from xqr.core.units import require_same_units
-from xqr.regression.design import Design, Predictors, make_design, predictor_arrays, predictor_field
+from xqr.regression.design import (
+    Design,
+    Predictors,
+    as_list,
+    make_design,
+    predictor_arrays,
+    predictor_field,
+)
+from xqr.regression.problem import over_leads
 
 
 def model_cells(model: xr.Dataset, settings: Mapping[str, Any], name: str = "coef") -> Cells:
@@ -75,20 +85,56 @@ def new_design(
     fields = [predictor_field(arrays[name], cells, dim) for name in needed or list(arrays)[:1]]
     for field in fields:
         require_same_units(field.units, needed.get(field.name, ""), field.name)
-    rows, _ = common_times(fields)
-    fields = [field.take(index) for field, index in zip(fields, rows, strict=True)]
-    regrid, local = regrid or settings.get("regrid"), tuple(settings["cells"])
-    design = make_design(fields[: len(needed)], len(rows[0]), cells, regrid, local)
+    fields, _ = at_common_times(fields)
+    regrid, local = regrid or settings["regrid"], tuple(settings["cells"])
+    design = make_design(fields[: len(needed)], len(fields[0].timeline), cells, regrid, local)
     return _select_terms(design, [str(term) for term in model["term"].values]), fields[0]
 
 
-def model_groups(model: xr.Dataset, settings: Mapping[str, Any], times: Field) -> Groups | None:
+def time_design(
+    model: xr.Dataset,
+    settings: Mapping[str, Any],
+    x: Any,
+    dim: Hashable | None = None,
+    regrid: Regrid = None,
+) -> tuple[Design, Field]:
+    """Return a trend's design at the times of `x`: any data with a time axis, or bare times."""
+    if not isinstance(x, xr.Dataset | xr.DataArray) and np.asarray(x).dtype.kind in "iuf":
+        x, dim = xr.Dataset(coords={"year": np.ravel(x)}), None  # years, however early or late
+    times = times_field(x, dim)
+    line = times.timeline
+    line.require_dates("a trend")
+    if line.frequency == "single":
+        at_new_year = bool(line.day_of_year[0] in (0, line.days_in_year[0] - 1))
+        labels = at_new_year and settings["frequency"] == "annual"
+        line = replace(line, frequency=settings["frequency"], labels=labels)
+    return Design.of_time(line, settings["origin"]), times
+
+
+def each_lead(
+    model: xr.Dataset,
+    settings: Mapping[str, Any],
+    x: Any,
+    dim: Hashable | None,
+    function: Callable[[xr.Dataset, Any], xr.Dataset],
+) -> xr.Dataset:
+    """Join `function(model, x)` over the leads of `x`, each with its own part of the model."""
+
+    def one_lead(part: Any) -> xr.Dataset:
+        first = as_list(part)[0]
+        fitted = model if "lead" in settings["cells"] else at_lead(model, first, dim)
+        return function(fitted, part if isinstance(x, list | tuple) else first)
+
+    return over_leads(one_lead, x, dim)
+
+
+def model_groups(model: xr.Dataset, settings: Mapping[str, Any], line: Timeline) -> Groups | None:
     """Return the rows of new times in each season or month of a model fitted with `by=`."""
-    dim = GROUP_DIMS[settings.get("by") == "month"]
-    if settings.get("by") is None:
+    if settings["by"] is None:
         return None
+    dim = "month" if settings["by"] == "month" else "season"
     require_variables(model, [dim], "select from it without drop=True")
-    return Groups.labelled(dim, np.atleast_1d(model[dim].values).tolist(), times.timeline)
+    return Groups.labelled(dim, np.atleast_1d(model[dim].values).tolist(), line)
 
 
 def time_labels(times: Field, name: Hashable) -> dict[Hashable, xr.Variable]:
@@ -97,6 +143,41 @@ def time_labels(times: Field, name: Hashable) -> dict[Hashable, xr.Variable]:
         name if key == times.time else key: xr.Variable(name, coord.values, coord.attrs)
         for key, coord in times.time_coords.items()
     }
+
+
+def each_season(
+    model: xr.Dataset,
+    settings: Mapping[str, Any],
+    times: Field,
+    function: Callable[[xr.Dataset, Ints, Any], xr.Dataset],
+    padded: bool = False,
+) -> xr.Dataset:
+    """Join the series `function(part, rows, label)` that each season's part of a model gives.
+
+    Times in no season are NaN. Seasons that share times keep their dimension, and the times and
+    seasons that then stay empty are left out, unless the result is to be `padded`.
+    """
+    time = settings["time"]
+    every = np.arange(len(times.timeline))
+    labels = xr.Dataset(coords=time_labels(times, time))
+    groups = model_groups(model, settings, times.timeline)
+    if groups is None:
+        return function(model, every, None).assign_coords(labels.coords)
+
+    def numbered(rows: Ints, label: str | int) -> xr.Dataset:
+        return function(groups.part(model, label), rows, label).assign_coords({time: rows})
+
+    filled = Groups(groups.dim, {k: rows for k, rows in groups.rows.items() if rows.size})
+    if not filled.rows:  # any season shows the shape of the result
+        result = numbered(every, next(iter(groups.rows))) * np.nan
+    else:
+        result = by_group(numbered, filled, time)
+    if padded and groups.dim in result.dims:
+        result = result.reindex({groups.dim: list(groups.rows), time: every})
+    elif groups.dim not in result.dims and result.sizes[time] < len(every):
+        result = result.reindex({time: every})
+    labels = labels.isel({time: result[time].values})
+    return result.drop_vars(time).assign_coords(labels.coords)
 
 
 def at_new_times(
@@ -110,43 +191,31 @@ def at_new_times(
 ) -> xr.Dataset:
     """Run `block(x, *operands(model, cells))`, each time with its own season's part of the model.
 
-    Every output gains time as its last own dimension. Times in no season get operands of NaN.
+    Every output gains time as its last own dimension.
     """
-    time, cells = settings["time"], model_cells(model, settings)
-    labels = xr.Dataset(coords=time_labels(times, time))
-    groups = model_groups(model, settings, times)
-    if groups is not None:
-        cells = replace(cells, coords=cells.coords.drop_vars(groups.dim, errors="ignore"))
 
-    def compute(rows: Ints, label: str | int | None) -> xr.Dataset:
-        part = model
-        if groups is not None and groups.dim in model.dims:
-            part = model.sel({groups.dim: label or model[groups.dim].values[0]})
-        outside = groups is not None and label is None
-        own = [array * np.nan if outside else array for array in operands(part, cells)]
-        every: list[Operand] = [design.take(rows).parts, *own]
-        timed = {k: replace(v, sizes={**v.sizes, time: len(rows)}) for k, v in outputs.items()}
-        result = map_cells(block, every, timed, cells)
-        return result.assign_coords(labels.isel({time: rows}, missing_dims="ignore").coords)
+    def compute(part: xr.Dataset, rows: Ints, _: Any) -> xr.Dataset:
+        cells = model_cells(part, settings)
+        every: list[Operand] = [design.take(rows).parts, *operands(part, cells)]
+        time = {settings["time"]: len(rows)}
+        timed = {name: replace(out, sizes={**out.sizes, **time}) for name, out in outputs.items()}
+        return map_cells(block, every, timed, cells)
 
-    rows = np.arange(len(times.timeline))
-    if groups is None:
-        return compute(rows, None)
-    rest = np.setdiff1d(rows, np.concatenate(list(groups.rows.values())))
-    filled: Any = {k: part for k, part in (groups.rows | {None: rest}).items() if part.size}
-    if sum(map(len, filled.values())) > len(rows):  # overlapping seasons keep their dimension
-        filled.pop(None, None)
-    return by_group(compute, Groups(groups.dim, filled), time)
+    return each_season(model, settings, times, compute)
 
 
 def _multiply(x: Floats, coef: Floats) -> dict[str, Floats]:
     return {"prediction": coef @ x}
 
 
+def by_quantile(array: xr.DataArray, *then: Hashable) -> xr.DataArray:
+    """Put `quantile` first, also where it was selected or the model is of the mean."""
+    array = array if "quantile" in array.dims else array.expand_dims("quantile")
+    return array.transpose("quantile", *then, ...)
+
+
 def _coef_by_quantile(model: xr.Dataset, _: Cells) -> list[xr.DataArray]:
-    coef = model["coef"]
-    coef = coef if "quantile" in coef.dims else coef.expand_dims("quantile")
-    return [coef.transpose("quantile", "term", ...)]
+    return [by_quantile(model["coef"], "term")]
 
 
 def apply_coef(
@@ -154,15 +223,40 @@ def apply_coef(
 ) -> xr.DataArray:
     """Return coef'x as (quantile, time, cells), each time by its own season's coefficients.
 
-    A model of the mean gives (time, cells). Times in none of the model's seasons are NaN.
+    A model of the mean gives (time, cells), and a censored one nothing below its censoring point.
     """
     outputs = {"prediction": Output({"quantile": model["coef"].sizes.get("quantile", 1)})}
     result = at_new_times(
         model[["coef"]], settings, design, times, _multiply, _coef_by_quantile, outputs
     )
+    if settings["censor"] is not None:
+        result = result.clip(min=settings["censor"])
     if "quantile" not in model["coef"].coords:
         return result["prediction"].squeeze("quantile")
     levels = model["quantile"]
     return result["prediction"].assign_coords(
         quantile=("quantile", np.atleast_1d(levels), levels.attrs)
     )
+
+
+def predict_linear(
+    model: xr.Dataset,
+    settings: dict[str, Any],
+    x: Predictors,
+    *,
+    regrid: Regrid = None,
+    dim: Hashable | None = None,
+) -> xr.DataArray:
+    """Apply a regression to new predictors."""
+    return apply_coef(model, settings, *new_design(model, settings, x, dim, regrid))
+
+
+def predict_trend(
+    model: xr.Dataset, settings: dict[str, Any], x: Any, *, dim: Hashable | None = None
+) -> xr.DataArray:
+    """Evaluate the lines at the times of `x`; at whole years, those of every season."""
+    design, times = time_design(model, settings, x, dim)
+    if settings["by"] is not None and times.timeline.labels:
+        cells = [*GROUP_DIMS, *settings["cells"]]
+        settings = settings | {"by": None, "cells": cells}
+    return apply_coef(model, settings, design, times)

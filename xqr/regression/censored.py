@@ -6,22 +6,14 @@ from numbers import Real
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Floats
+from xqr.core.arguments import Bools, Floats
 from xqr.core.errors import InputError
 from xqr.core.status import Status
 from xqr.core.time.folds import Folds
+from xqr.regression.crossval import finish, held_out
 from xqr.regression.intervals import Intervals
 from xqr.regression.problem import Regression
-from xqr.regression.record import (
-    blame_predictors,
-    calibration_block,
-    calibration_outputs,
-    fit_outputs,
-    keeps_design,
-    label_calibration,
-    label_fit,
-    usable_rows,
-)
+from xqr.regression.record import blame_predictors, calibration_block, fit_and_record, usable_rows
 
 _ROWS_PER_TERM = 2  # fewer selected rows than this would be interpolated, not fitted
 _SHRINKAGE = 1e-3  # keeps the logistic fit finite when a term separates wet from dry
@@ -129,23 +121,20 @@ def _block(
     y = np.maximum(y, censor)
     found = _three_steps(x, y, w, quantiles, censor)
     coef = found["coef"]
-    found |= calibration_block(x, y, w, coef, folds, compact)
+    found |= calibration_block(x, y, w, coef, compact)
     squares = (np.maximum(coef @ x, censor) - y[:, None]) ** 2
     sse = np.where(usable_rows(x, y, w)[:, None], squares, 0).sum(axis=2)
     found["calibration_sse"] = sse + 0 * coef[:, :, 0]
     if intervals is not None:
         errors = _intervals(x, y, w, quantiles, coef, censor, intervals)
         found |= errors | {"status": found["status"] | errors["status"]}
-    if folds is not None:
-        from xqr.kernels.holdout import uncross
-        from xqr.kernels.reference import held_out_reference
 
-        found["prediction"] = prediction = np.full(squares.shape, np.nan)
-        for train, test in zip(*folds, strict=True):
-            coef = _three_steps(x, y, w * train, quantiles, censor)["coef"]
-            prediction[:, :, test] = np.maximum(coef @ x[:, :, test], censor)
-        uncross(prediction)
-        found["reference"] = held_out_reference(y, quantiles, *folds)
+    def predict(train: Bools, test: Bools) -> Floats:
+        trained = _three_steps(x, y, w * train, quantiles, censor)["coef"]
+        return np.maximum(trained @ x[:, :, test], censor)
+
+    if folds is not None:
+        found |= finish(held_out(folds, predict), y, usable_rows(x, y, w), quantiles, folds)
     return found
 
 
@@ -153,34 +142,18 @@ def fit_censored(
     regression: Regression,
     quantiles: Floats,
     folds: Folds | None,
-    *,
     censor: float,
-    confidence: float | None,
-    interval: str,
-    samples: int | None,
-    seed: int,
+    intervals: Intervals | None,
 ) -> xr.Dataset:
     """Fit on the rows likely to exceed `censor`, and again on those predicted to."""
     if isinstance(censor, bool) or not isinstance(censor, Real) or not np.isfinite(censor):
         raise InputError(
             f"censor must be a number in the target's units, such as 0, not {censor!r}"
         )
-    compact, levels, p = keeps_design(regression), len(quantiles), len(regression.design.terms)
-    outputs = fit_outputs(regression, quantiles, folds)
-    intervals = None
-    if confidence is not None:
-        intervals = Intervals.of(regression.y.timeline, confidence, interval, samples, seed)
-        outputs |= intervals.outputs(levels, p, differences=False)
-    outputs |= calibration_outputs(regression, folds, levels, compact)
-    block = partial(
-        _block,
-        quantiles=quantiles,
-        folds=folds,
-        censor=float(censor),
-        compact=compact,
-        intervals=intervals,
-    )
+    levels, p = len(quantiles), len(regression.design.terms)
+    outputs = None if intervals is None else intervals.outputs(levels, p, differences=False)
+    block = partial(_block, censor=float(censor), intervals=intervals)
     # The logistic fit holds every term for every cell, so blocks must be short.
-    fitted = regression.map(block, outputs, 8 * p * (levels + (len(folds.train) if folds else 0)))
-    fitted = label_calibration(label_fit(fitted, regression, quantiles), regression, folds)
+    cost = 8 * p * (levels + (len(folds.train) if folds else 0))
+    fitted = fit_and_record(regression, block, quantiles, folds, cost, outputs)
     return fitted if intervals is None else intervals.label(fitted, regression)

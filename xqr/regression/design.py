@@ -11,12 +11,15 @@ import xarray as xr
 from xqr.core.arguments import Data
 from xqr.core.cells.regrid import Regrid, onto_cells
 from xqr.core.errors import InputError, listed
-from xqr.core.model import is_model
+from xqr.core.model import is_model, kind_of
 from xqr.core.reading.field import Cells, Field, as_field, as_slice
 from xqr.core.reading.forecasts import at_valid_time, ensemble_mean
 from xqr.core.reading.variables import series_names, tidy
+from xqr.core.time.periods import Period
+from xqr.core.time.timeline import Timeline
 
 Predictors: TypeAlias = str | Data | Sequence[str | Data]
+Baseline: TypeAlias = Period | bool | Data  # where a run's own mean and spread are found
 
 INTERCEPT = "intercept"
 _ALWAYS_LABELLED = ("mode", "proxy")  # so that one mode has the same name as the first of many
@@ -45,6 +48,11 @@ class Design:
         return xr.Variable(
             "term", np.array(self.terms, object), {"long_name": "term of the design"}
         )
+
+    @classmethod
+    def of_time(cls, timeline: Timeline, origin: int) -> Self:
+        """Return the design of a trend: an intercept, and the decades since a year."""
+        return cls.shared({"decade": (timeline.decimal_year - origin) / 10}, len(timeline))
 
     def take(self, rows: np.ndarray) -> Self:
         """Return the design at some of its rows."""
@@ -75,7 +83,7 @@ def predictor_arrays(
         elif isinstance(item, xr.DataArray):
             unnamed = "predictor" if len(items) == 1 else f"predictor_{number}"
             arrays.append(item.rename(unnamed) if item.name is None else item)
-        elif isinstance(item, xr.Dataset) and is_model(item) and "scores" in item:
+        elif is_model(item) and kind_of(item) == "pca":
             arrays.append(item["scores"])
         else:
             data = tidy(item)
@@ -104,8 +112,7 @@ def _terms_of(
     field: Field, cells: Cells, regrid: Regrid, local: tuple[Hashable, ...]
 ) -> tuple[xr.DataArray, list[str]]:
     """Return a predictor as (term, row, *cells) with the names of its terms."""
-    data = field.data.drop_vars([k for k, c in field.data.coords.items() if field.time in c.dims])
-    data = onto_cells(data.rename({field.time: "_row"}), cells, regrid, local)
+    data = onto_cells(field.by_row, cells, regrid, local)
     varying = [dim for dim in cells.dims if dim in data.dims]
     extra = sorted((dim for dim in data.dims if dim not in ("_row", *varying)), key=str)
     shown = [dim for dim in extra if data.sizes[dim] > 1 or dim in _ALWAYS_LABELLED]

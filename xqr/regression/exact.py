@@ -1,22 +1,13 @@
 """The exact quantile fit of a regression, and the pieces that its variants share."""
 
-from functools import partial
-
 import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Floats
 from xqr.core.time.folds import Folds
+from xqr.regression.crossval import finish
 from xqr.regression.problem import Regression
-from xqr.regression.record import (
-    blame_predictors,
-    calibration_block,
-    calibration_outputs,
-    fit_outputs,
-    keeps_design,
-    label_calibration,
-    label_fit,
-)
+from xqr.regression.record import blame_predictors, calibration_block, fit_and_record, usable_rows
 
 
 def exact_block(
@@ -29,10 +20,9 @@ def exact_block(
     found = {"coef": coef, "status": blame_predictors(status, y, x), "n_obs": n_obs}
     if folds is not None:
         from xqr.kernels.holdout import predict_held_out
-        from xqr.kernels.reference import held_out_reference
 
-        found["prediction"] = predict_held_out(x, y, quantiles, *folds, w)
-        found["reference"] = held_out_reference(y, quantiles, *folds)
+        prediction = predict_held_out(x, y, quantiles, *folds, w)  # warm starts, not a plain loop
+        found |= finish(prediction, y, usable_rows(x, y, w), quantiles, folds)
     return found
 
 
@@ -41,15 +31,10 @@ def _block(
 ) -> dict[str, np.ndarray]:
     """Compute the variables of `fit_outputs` and of `calibration_outputs`."""
     found = exact_block(x, y, w, quantiles=quantiles, folds=folds)
-    return found | calibration_block(x, y, w, found["coef"], folds, compact)
+    return found | calibration_block(x, y, w, found["coef"], compact)
 
 
 def fit_exact(regression: Regression, quantiles: Floats, folds: Folds | None) -> xr.Dataset:
     """Minimise the check loss in every cell, and in every fold if there are any."""
-    compact = keeps_design(regression)
-    block = partial(_block, quantiles=quantiles, folds=folds, compact=compact)
-    outputs = fit_outputs(regression, quantiles, folds)
-    outputs |= calibration_outputs(regression, folds, len(quantiles), compact)
     cost = len(quantiles) * (1 if folds is None else 1 + len(folds.train) / 4)
-    fitted = label_fit(regression.map(block, outputs, cost), regression, quantiles)
-    return label_calibration(fitted, regression, folds)
+    return fit_and_record(regression, _block, quantiles, folds, cost)

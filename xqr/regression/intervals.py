@@ -12,20 +12,13 @@ import xarray as xr
 from xqr.core.arguments import Floats, Ints, check_choice, check_count, check_share
 from xqr.core.cells.blocks import Output
 from xqr.core.errors import InputError
-from xqr.core.model import described
+from xqr.core.model import labelled
 from xqr.core.status import Status
 from xqr.core.time.folds import Folds
 from xqr.core.time.timeline import Timeline
 from xqr.regression.exact import exact_block
 from xqr.regression.problem import Regression
-from xqr.regression.record import (
-    calibration_outputs,
-    fit_outputs,
-    keeps_design,
-    label_calibration,
-    label_fit,
-    training_block,
-)
+from xqr.regression.record import fit_and_record, training_block
 from xqr.regression.significance import false_discovery
 from xqr.regression.student import t_test
 
@@ -177,17 +170,16 @@ class Intervals:
 
     def label(self, fitted: xr.Dataset, regression: Regression) -> xr.Dataset:
         """Describe the variables of `outputs`, and add `significant`."""
-        units, level = regression.y.units, f"{100 * self.confidence:g}%"
-        for name, text, unit in (
-            ("coef_lower", f"lower end of the {level} confidence interval", units),
-            ("coef_upper", f"upper end of the {level} confidence interval", units),
-            ("standard_error", "standard error", units),
-            ("difference_error", "standard error of the difference between two quantiles", units),
-            ("pvalue", "two-sided p-value", "1"),
-            ("dof", "degrees of freedom of Student's t", "1"),
-        ):
-            if name in fitted:
-                fitted.variables[name].attrs = described(fitted[name], text, unit).attrs
+        band = f"{100 * self.confidence:g}% confidence interval"
+        labels = {
+            "coef_lower": (f"lower end of the {band}", 1),
+            "coef_upper": (f"upper end of the {band}", 1),
+            "standard_error": ("standard error", 1),
+            "difference_error": ("standard error of the difference between two quantiles", 1),
+            "pvalue": ("two-sided p-value", 0),
+            "dof": ("degrees of freedom of Student's t", 0),
+        }
+        fitted = labelled(fitted, labels, regression.y.name, regression.y.units)
         if "versus" in fitted.dims:
             attrs = {"long_name": "quantile level compared with", "units": "1"}
             fitted.coords["versus"] = "versus", fitted["quantile"].values, attrs
@@ -208,27 +200,16 @@ def _block(
     found = exact_block(x, y, w, quantiles=quantiles, folds=folds)
     errors = intervals.compute(x, y, w, quantiles, found["coef"], found["n_obs"], not compact)
     status = found["status"] | errors["status"]
-    return found | errors | training_block(x, y, w, folds, compact) | {"status": status}
+    return found | errors | training_block(x, y, w, compact) | {"status": status}
 
 
 def fit_with_intervals(
-    regression: Regression,
-    quantiles: Floats,
-    folds: Folds | None,
-    *,
-    confidence: float,
-    interval: str,
-    samples: int | None,
-    seed: int,
-    term: int | None = None,
+    regression: Regression, quantiles: Floats, folds: Folds | None, intervals: Intervals
 ) -> xr.Dataset:
-    """Do what `fit_exact` does, with intervals for every term or for the one numbered `term`."""
-    intervals = Intervals.of(regression.y.timeline, confidence, interval, samples, seed, term)
-    compact, levels = keeps_design(regression), len(quantiles)
-    outputs = fit_outputs(regression, quantiles, folds)
-    outputs |= intervals.outputs(levels, len(regression.design.terms))
-    outputs |= calibration_outputs(regression, folds, levels, compact)
-    block = partial(_block, intervals=intervals, quantiles=quantiles, folds=folds, compact=compact)
+    """Do what `fit_exact` does, with intervals."""
+    levels = len(quantiles)
+    outputs = intervals.outputs(levels, len(regression.design.terms))
+    block = partial(_block, intervals=intervals)
     cost = levels * (1 + (len(folds.train) / 4 if folds else 0) + (intervals.samples or 0))
-    fitted = label_fit(regression.map(block, outputs, cost), regression, quantiles)
-    return intervals.label(label_calibration(fitted, regression, folds), regression)
+    fitted = fit_and_record(regression, block, quantiles, folds, cost, outputs)
+    return intervals.label(fitted, regression)

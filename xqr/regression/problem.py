@@ -1,8 +1,8 @@
 """A target with its design and weights, ready for a kernel: what every regression starts from."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self, TypeAlias
+from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -11,7 +11,7 @@ from xqr.core.arguments import Data
 from xqr.core.cells.blocks import BlockFunction, Operand, Output, map_cells
 from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError, warn
-from xqr.core.reading.field import Field, as_field, as_slice, common_times
+from xqr.core.reading.field import Field, as_field, as_slice, at_common_times, common_times
 from xqr.core.reading.forecasts import at_valid_time, find_lead, join_leads
 from xqr.core.reading.variables import series_names, tidy
 from xqr.core.time.groups import By, by_group, group_rows
@@ -25,6 +25,7 @@ from xqr.regression.design import (
 )
 
 Weights: TypeAlias = str | xr.DataArray | np.ndarray | list[float] | None
+Statistic: TypeAlias = Literal["quantiles", "mean"]
 
 
 @dataclass(frozen=True)
@@ -47,13 +48,17 @@ class Regression:
         return replace(self, y=self.y.take(rows), design=self.design.take(rows), weights=weights)
 
     def map(
-        self, function: BlockFunction, outputs: Mapping[str, Output], cost: float = 1
+        self,
+        function: BlockFunction,
+        outputs: Mapping[str, Output],
+        cost: float = 1,
+        more: Sequence[Operand] = (),
     ) -> xr.Dataset:
-        """Run `function(x, y, w)` over the cells, as `map_cells` does, and label terms and times.
+        """Run `function(x, y, w, *more)` over the cells by `map_cells`, and label terms and times.
 
         `x` is (cell, term, row), `y` and `w` are (cell, row); `x` and `w` may be shared.
         """
-        operands: list[Operand] = [self.design.parts, self.y.data, self.weights]
+        operands: list[Operand] = [self.design.parts, self.y.data, self.weights, *more]
         result = map_cells(function, operands, outputs, self.y.cells, cost)
         if "term" in result.dims:
             result = result.assign_coords(term=self.design.term_coord)
@@ -68,15 +73,16 @@ class Regression:
             result = by_group(lambda rows, _: estimate(self.take(rows)), groups, self.y.time)
         return result.assign_attrs(pairing=self.pairing) if self.pairing else result
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self, statistic: Statistic = "quantiles") -> dict[str, Any]:
         """Return what a model must remember in order to predict."""
         design = {"predictors": self.design.units, "terms": list(self.design.terms)}
-        return target_settings(self.y) | design
+        return target_settings(self.y, statistic) | design
 
 
-def target_settings(y: Field) -> dict[str, Any]:
-    """Return what every model remembers of its target."""
+def target_settings(y: Field, statistic: Statistic = "quantiles") -> dict[str, Any]:
+    """Return what every model remembers of its target, and what it predicts of it."""
     return {
+        "statistic": statistic,
         "target": y.name,
         "units": y.units,
         "time": y.time,
@@ -120,6 +126,20 @@ def _is_target(x: Field, y: Field) -> bool:
     return x.data.chunks == y.data.chunks and x.data.data.name == y.data.data.name
 
 
+def _paired(
+    y: Field, predictors: list[Field], weights: Field | None = None, regrid: Regrid = None
+) -> Regression:
+    fields = [y, *predictors] if weights is None else [y, *predictors, weights]
+    (y, *fields), pairing = at_common_times(fields)
+    design = make_design(fields[: len(predictors)], len(y.timeline), y.cells, regrid)
+    if weights is None:
+        return Regression.unweighted(y, design, pairing)
+    weighting = make_design(fields[-1:], len(y.timeline), y.cells, regrid)
+    if len(weighting.terms) > 2:
+        raise InputError("weights has dimensions that the target lacks; select one set of weights")
+    return Regression(y, design, weighting.parts[-1].isel(term=-1), pairing)
+
+
 def prepare(
     data: Data,
     predictors: Predictors,
@@ -138,18 +158,21 @@ def prepare(
     ]
     if any(_is_target(field, y) for field in fields):
         warn(f"the target {y.name!r} is among its own predictors; drop it from them.")
-    if weights is not None:
-        fields.append(_weights_field(weights, data, y, dim))
-    rows, pairing = common_times([y, *fields])
-    y, *fields = (field.take(index) for field, index in zip([y, *fields], rows, strict=True))
-    n_rows = len(y.timeline)
+    weighting = None if weights is None else _weights_field(weights, data, y, dim)
+    return _paired(y, fields, weighting, regrid)
+
+
+def prepare_alone(
+    data: Data, target: Hashable | None, dim: Hashable | None, weights: Weights
+) -> Regression:
+    """Pair the target with its weights alone. A forecast keeps the labels of its starts."""
+    y = as_field(data, target_name(data, target, weights), dim)
     if weights is None:
-        return Regression.unweighted(y, make_design(fields, n_rows, cells, regrid), pairing)
-    weighting = make_design(fields[-1:], n_rows, cells, regrid)
-    if len(weighting.terms) > 2:
-        raise InputError("weights has dimensions that the target lacks; select one set of weights")
-    design = make_design(fields[:-1], n_rows, cells, regrid)
-    return Regression(y, design, weighting.parts[-1].isel(term=-1), pairing)
+        return _paired(y, [])
+    valid = at_valid_time(y)
+    field = _weights_field(weights, data, valid, dim)
+    regression = _paired(valid, [], field)
+    return replace(regression, y=y.take(common_times([valid, field])[0][0]))
 
 
 def over_leads(

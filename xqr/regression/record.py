@@ -1,24 +1,35 @@
-"""What a model keeps of its training data, so that `validate` and `extrapolation` can judge it.
+"""The variables of a regression, with their labels, and what it keeps of its training data.
 
-A method either calls `with_calibration` on its finished fit or, to save a pass over the data,
-joins `calibration_outputs`, `calibration_block` and `label_calibration` to its own block.
+That calibration record lets `validate` and `extrapolation` judge a model. A block computes it along
+with the fit, to save a pass over the data; `with_calibration` adds it afterwards.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Bools, Floats, Ints
-from xqr.core.cells.blocks import Operand, Output, map_cells
-from xqr.core.model import described, quantile_coord
-from xqr.core.reading.field import Cells
+from xqr.core.cells.blocks import BlockFunction, Operand, Output, map_cells
+from xqr.core.errors import InputError
+from xqr.core.model import Labels, labelled, quantile_coord
+from xqr.core.reading.field import Cells, Field
+from xqr.core.reading.forecasts import marked_valid
 from xqr.core.status import Status
 from xqr.core.time.folds import Folds
+from xqr.regression.design import INTERCEPT, Design
 from xqr.regression.problem import Regression
 
-_DESCRIPTIONS = {  # the text, and the power of the target's units
+_LABELS: Labels = {
+    "coef": ("coefficient: {} per unit of the term", 1),
+    "n_obs": ("number of times fitted", 0),
+    "prediction": ("out-of-sample quantile of {}", 1),
+    "reference": ("climatological quantile of {} in the training years", 1),
+    "observed": ("observed {}", 1),
+    "training_mean": ("mean of the target in the training years", 1),
+    "fold": ("fold that predicts this time, -1 for none", 0),
     "calibration_mean": ("mean of the target at the times fitted", 1),
     "calibration_sst": ("sum of squares of the target about its mean", 2),
     "calibration_sse": ("sum of squared residuals", 2),
@@ -28,14 +39,13 @@ _DESCRIPTIONS = {  # the text, and the power of the target's units
     "leverage_factor": ("rows of the lower triangle F, where leverage is |Fx|^2", 0),
     "training_design": ("terms at the training times", 0),
     "training_rows": ("times fitted, eight to a byte", 0),
-    "training_mean": ("mean of the target in the training years", 1),
-    "fold": ("fold that predicts this time, -1 for none", 0),
 }
-
-
-def squared(units: str) -> str:
-    """Return the units of a square."""
-    return units if units in ("", "1") else f"({units})^2"
+MEAN_LABELS: Labels = {
+    "prediction": ("out-of-sample mean of {}", 1),
+    "reference": ("mean of {} in the training years", 1),
+    "quantile_prediction": ("out-of-sample quantile of {}", 1),
+    "quantile_reference": ("quantile of {} in the training years", 1),
+}
 
 
 def usable_rows(x: Floats, y: Floats, w: Floats) -> Bools:
@@ -51,7 +61,7 @@ def keeps_design(regression: Regression) -> bool:
 
 
 def calibration_outputs(
-    regression: Regression, folds: Folds | None, levels: int | None, compact: bool = False
+    regression: Regression, levels: int | None, compact: bool = False
 ) -> dict[str, Output]:
     """Return the variables for a model of so many quantiles, or with None, of the mean."""
     p, n = len(regression.design.terms), len(regression.y.timeline)
@@ -62,21 +72,11 @@ def calibration_outputs(
         outputs["training_rows"] = Output({"training_byte": -(-n // 8)}, np.uint8)
     else:
         outputs["leverage_factor"] = Output({"term_pair": p * (p + 1) // 2})
-    if folds is not None:
-        outputs["training_mean"] = Output({regression.y.time: n})
     return outputs
 
 
-def training_mean(y: Floats, usable: Bools, folds: Folds) -> Floats:
-    """Return (cell, row): at each held-out row, the mean of its fold's usable training rows."""
-    train = folds.train.T.astype(np.float64)
-    with np.errstate(invalid="ignore"):
-        means = (np.where(usable, y, 0) @ train) / (usable @ train)
-    return np.where(folds.test.any(axis=0), means[:, folds.test.argmax(axis=0)], np.nan)
-
-
 def calibration_block(
-    x: Floats, y: Floats, w: Floats, coef: Floats, folds: Folds | None, compact: bool = False
+    x: Floats, y: Floats, w: Floats, coef: Floats, compact: bool = False
 ) -> dict[str, np.ndarray]:
     """Compute `calibration_outputs` for `coef` as (cell, quantile, term) or (cell, term)."""
     from xqr.kernels.projection import calibrate
@@ -85,55 +85,37 @@ def calibration_block(
         x, y, w, coef.reshape(len(coef), -1, x.shape[1]), not compact
     )
     found["calibration_sse"] = found["calibration_sse"].reshape(len(y), *coef.shape[1:-1])
-    return found | training_block(x, y, w, folds, compact)
+    return found | training_block(x, y, w, compact)
 
 
-def training_block(
-    x: Floats, y: Floats, w: Floats, folds: Folds | None, compact: bool
-) -> dict[str, np.ndarray]:
+def training_block(x: Floats, y: Floats, w: Floats, compact: bool) -> dict[str, np.ndarray]:
     """Compute those of `calibration_outputs` that do not come from the kernel."""
-    found: dict[str, np.ndarray] = {}
-    if compact:
-        found["training_rows"] = np.packbits(usable_rows(x, y, w), axis=1)
-    if folds is not None:
-        found["training_mean"] = training_mean(y, usable_rows(x, y, w), folds)
-    return found
+    return {"training_rows": np.packbits(usable_rows(x, y, w), axis=1)} if compact else {}
 
 
-def label_calibration(
-    fitted: xr.Dataset, regression: Regression, folds: Folds | None
-) -> xr.Dataset:
-    """Describe the variables of `calibration_outputs`, and add those that all cells share."""
-    fitted, units = fitted.copy(), regression.y.units
-    if folds is not None:
-        fold = np.where(folds.test.any(axis=0), folds.test.argmax(axis=0), -1)
-        fitted["fold"] = regression.y.time, fold.astype(np.int32)
-    if "training_rows" in fitted:
-        design = np.concatenate([part.data for part in regression.design.parts], dtype=np.float64)
-        fitted["training_design"] = ("term", "training_row"), design
-        for dim in ("training_row", "training_byte"):  # labelled, so that seasons can be joined
-            numbers = np.arange(fitted.sizes[dim], dtype=np.int32)
-            fitted.coords[dim] = dim, numbers, {"long_name": dim.replace("_", " "), "units": "1"}
-    for name, (text, power) in _DESCRIPTIONS.items():
-        if name in fitted.variables:
-            unit = ("1", units, squared(units))[power]
-            fitted.variables[name].attrs = {"long_name": text} | ({"units": unit} if unit else {})
+def with_design(fitted: xr.Dataset, regression: Regression) -> xr.Dataset:
+    """Add to a compact record the design that all its cells share."""
+    if not keeps_design(regression):
+        return fitted
+    design = np.concatenate([part.data for part in regression.design.parts], dtype=np.float64)
+    fitted = fitted.assign(training_design=(("term", "training_row"), design))
+    for dim in ("training_row", "training_byte"):  # labelled, so that seasons can be joined
+        numbers = np.arange(fitted.sizes[dim], dtype=np.int32)
+        fitted.coords[dim] = dim, numbers, {"long_name": dim.replace("_", " "), "units": "1"}
     return fitted
 
 
-def with_calibration(
-    fitted: xr.Dataset, regression: Regression, folds: Folds | None = None
-) -> xr.Dataset:
+def with_calibration(fitted: xr.Dataset, regression: Regression) -> xr.Dataset:
     """Add the calibration variables to a fit whose ``coef`` applies to this regression's terms."""
     coef, compact = fitted["coef"], keeps_design(regression)
     own: list[Hashable] = [dim for dim in ("quantile", "term") if dim in coef.dims]
     parts, y = regression.design.parts, regression.y
     operands: list[Operand] = [parts, y.data, regression.weights, coef.transpose(*own, ...)]
-    outputs = calibration_outputs(regression, folds, coef.sizes.get("quantile"), compact)
-    block = partial(calibration_block, folds=folds, compact=compact)
+    outputs = calibration_outputs(regression, coef.sizes.get("quantile"), compact)
+    block = partial(calibration_block, compact=compact)
     found = map_cells(block, operands, outputs, y.cells)
     added = {name: found[name].variable for name in outputs}
-    return label_calibration(fitted.assign(added), regression, folds)
+    return with_design(fitted.assign(added), regression)
 
 
 def _factor_block(x: Floats, packed_rows: Floats) -> dict[str, Floats]:
@@ -154,6 +136,15 @@ def leverage_factor(model: xr.Dataset, cells: Cells) -> xr.DataArray:
     return map_cells(_factor_block, operands, outputs, cells)["leverage_factor"]
 
 
+def require_all_terms(model: xr.Dataset, settings: Mapping[str, Any], design: Design) -> None:
+    """Refuse a model whose terms were selected or reordered, which its leverage factor was not."""
+    terms = list(design.terms)
+    pairs = len(terms) * (len(terms) + 1) // 2
+    whole = terms[0] == INTERCEPT and model.sizes.get("term_pair", pairs) == pairs
+    if not whole or terms != (settings["terms"] or terms):
+        raise InputError("leverage needs all of the model's terms, in order; do not select any")
+
+
 def leverage(packed: Floats, x: Floats) -> Floats:
     """Return (cell, row) from the packed factor (cell, pair) and the terms (cell, term, row)."""
     p = x.shape[1]
@@ -163,18 +154,28 @@ def leverage(packed: Floats, x: Floats) -> Floats:
     return np.einsum("cpn,cpn->cn", whitened, whitened)
 
 
+def fold_outputs(y: Field, levels: int, of_mean: bool = False) -> dict[str, Output]:
+    """Return the variables of `finish` or, for a model of the mean, of `finish_mean`."""
+    series = Output({y.time: len(y.timeline)})
+    quantiles = Output({"quantile": levels, **series.sizes})
+    if not of_mean:
+        return {"prediction": quantiles, "reference": quantiles, "training_mean": series}
+    outputs = dict.fromkeys(("prediction", "reference", "training_mean"), series)
+    return outputs | dict.fromkeys(("quantile_prediction", "quantile_reference"), quantiles)
+
+
 def fit_outputs(
-    regression: Regression, quantiles: Floats, folds: Folds | None
+    regression: Regression, quantiles: Floats, folds: Folds | None, of_mean: bool = False
 ) -> dict[str, Output]:
-    """Return the variables of every quantile regression, with those of cross-validation."""
+    """Return the variables of every regression, with those of cross-validation."""
+    levels: dict[Hashable, int] = {} if of_mean else {"quantile": len(quantiles)}
     outputs = {
-        "coef": Output({"quantile": len(quantiles), "term": len(regression.design.terms)}),
+        "coef": Output(levels | {"term": len(regression.design.terms)}),
         "status": Output(dtype=np.int16),
         "n_obs": Output(dtype=np.int32),
     }
     if folds is not None:
-        series = Output({"quantile": len(quantiles), regression.y.time: len(regression.y.timeline)})
-        outputs |= {"prediction": series, "reference": series}
+        outputs |= fold_outputs(regression.y, len(quantiles), of_mean)
     return outputs
 
 
@@ -187,20 +188,30 @@ def blame_predictors(status: Ints, y: Floats, x: Floats) -> Ints:
     return status
 
 
-def label_fit(fitted: xr.Dataset, regression: Regression, quantiles: Floats) -> xr.Dataset:
-    """Name and describe the variables of `fit_outputs`, and add `observed` beside a prediction."""
-    y = regression.y
-    fitted = fitted.assign_coords(quantile=quantile_coord(quantiles))
-    fitted["coef"] = described(
-        fitted["coef"], f"coefficient: {y.name} per unit of the term", y.units
-    )
-    fitted["n_obs"] = described(fitted["n_obs"], "number of times fitted")
-    if "prediction" in fitted:
-        fitted["observed"] = y.data.variable.transpose(y.time, ...)
-        for name, text in {
-            "prediction": f"out-of-sample quantile of {y.name}",
-            "reference": f"climatological quantile of {y.name} in the training years",
-            "observed": f"observed {y.name}",
-        }.items():
-            fitted[name] = described(fitted[name], text, y.units)
-    return fitted
+def label_fit(
+    fitted: xr.Dataset, y: Field, quantiles: Floats, folds: Folds | None, own: Labels
+) -> xr.Dataset:
+    """Describe a model's variables, by its `own` labels too. Folds add what was observed."""
+    if "quantile" in fitted.dims:
+        fitted = fitted.assign_coords(quantile=quantile_coord(quantiles))
+    if folds is not None:
+        observed = y.data.variable.transpose(y.time, ...)
+        fitted = fitted.assign(observed=observed, fold=(y.time, folds.numbers.astype(np.int32)))
+    return marked_valid(labelled(fitted, {**_LABELS, **own}, y.name, y.units), y.time)
+
+
+def fit_and_record(
+    regression: Regression,
+    block: BlockFunction,
+    quantiles: Floats,
+    folds: Folds | None,
+    cost: float,
+    more: Mapping[str, Output] | None = None,
+) -> xr.Dataset:
+    """Run `block(x, y, w, quantiles=, folds=, compact=)` for a fit, its record, and `more`."""
+    compact = keeps_design(regression)
+    outputs = fit_outputs(regression, quantiles, folds) | dict(more or {})
+    outputs |= calibration_outputs(regression, len(quantiles), compact)
+    block = partial(block, quantiles=quantiles, folds=folds, compact=compact)
+    fitted = with_design(regression.map(block, outputs, cost), regression)
+    return label_fit(fitted, regression.y, quantiles, folds, {})

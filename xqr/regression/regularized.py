@@ -1,16 +1,16 @@
 """The quantile fit for short records: a smoothed loss, and coefficients shrunk to least squares."""
 
-from functools import partial
-from statistics import NormalDist
-
 import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Bools, Floats, Ints
 from xqr.core.status import Status
 from xqr.core.time.folds import Folds
+from xqr.kernels.flags import extreme_flag
+from xqr.regression.crossval import finish, held_out
 from xqr.regression.problem import Regression
-from xqr.regression.record import blame_predictors, fit_outputs, label_fit
+from xqr.regression.record import blame_predictors, calibration_block, fit_and_record, usable_rows
+from xqr.regression.student import normal_quantiles
 
 # In residual standard deviations, over the root of the sample size. Smoothing then widens the
 # quantiles by a share of order 1/n, as the error of estimation requires.
@@ -21,11 +21,6 @@ _INTERCEPT_ROWS, _SLOPE_ROWS = 10.0, 50.0
 _EXPECTED_SHARE = 0.2
 # Beyond this, a quantile is put exactly on a tie: a hair above zero, it would forecast rain.
 _FULL_PULL = 0.7
-
-
-def normal_quantiles(quantiles: Floats) -> Floats:
-    """Return the quantiles of the standard normal distribution."""
-    return np.array([NormalDist().inv_cdf(level) for level in quantiles])
 
 
 def residual_quantiles(
@@ -72,8 +67,7 @@ def settle_on_ties(coef: Floats, y: Floats, correlation: Floats, quantiles: Floa
 
 def fit_status(n_obs: Ints, n_terms: int, converged: Bools, quantiles: Floats) -> Ints:
     """Flag cells by the rules of the exact fit."""
-    extreme = n_obs * np.minimum(quantiles, 1 - quantiles).min() < 1 - 1e-9
-    fitted = extreme * int(Status.EXTREME_QUANTILE) + ~converged * int(Status.NOT_CONVERGED)
+    fitted = extreme_flag(n_obs, quantiles) + ~converged * int(Status.NOT_CONVERGED)
     return np.select([n_obs == 0, n_obs <= n_terms], [Status.NO_DATA, Status.TOO_FEW_ROWS], fitted)
 
 
@@ -131,25 +125,21 @@ def shrunk_fits(x: Floats, y: Floats, w: Floats, quantiles: Floats) -> tuple[Flo
 
 
 def _block(
-    x: Floats, y: Floats, w: Floats, *, quantiles: Floats, folds: Folds | None
+    x: Floats, y: Floats, w: Floats, *, quantiles: Floats, folds: Folds | None, compact: bool
 ) -> dict[str, np.ndarray]:
     coef, status, n_obs = shrunk_fits(x, y, w, quantiles)
     found = {"coef": coef, "status": blame_predictors(status, y, x), "n_obs": n_obs}
-    if folds is not None:
-        from xqr.kernels.reference import held_out_reference
 
-        prediction = np.full((len(y), len(quantiles), y.shape[1]), np.nan)
-        for train, test in zip(*folds, strict=True):
-            fitted = shrunk_fits(x[:, :, train], y[:, train], w[:, train], quantiles)[0]
-            prediction[:, :, test] = np.sort(fitted @ x[:, :, test], axis=1)
-        found |= {"prediction": prediction, "reference": held_out_reference(y, quantiles, *folds)}
-    return found
+    def predict(train: Bools, test: Bools) -> Floats:
+        return shrunk_fits(x[:, :, train], y[:, train], w[:, train], quantiles)[0] @ x[:, :, test]
+
+    if folds is not None:
+        found |= finish(held_out(folds, predict), y, usable_rows(x, y, w), quantiles, folds)
+    return found | calibration_block(x, y, w, coef, compact)
 
 
 def fit_regularized(regression: Regression, quantiles: Floats, folds: Folds | None) -> xr.Dataset:
     """Fit every cell, and every fold if there are any. The regularisation fades with the rows."""
-    block = partial(_block, quantiles=quantiles, folds=folds)
     # Each cell gets a standardised copy of the design, so wide designs need shorter blocks.
     cost = 32 * len(regression.design.terms)
-    fitted = regression.map(block, fit_outputs(regression, quantiles, folds), cost)
-    return label_fit(fitted, regression, quantiles)
+    return fit_and_record(regression, _block, quantiles, folds, cost)

@@ -1,5 +1,7 @@
 """Student's t for many cells at once."""
 
+from statistics import NormalDist
+
 import numpy as np
 
 from xqr.core.arguments import Floats
@@ -35,3 +37,8 @@ def t_test(estimate: Floats, error: Floats, dof: Floats, confidence: float) -> d
     two_sided_tails(t, rounded, complete, pvalue.reshape(-1))
     ends = {"lower": estimate - half, "upper": estimate + half}
     return ends | {"pvalue": pvalue, "dof": rounded.reshape(pvalue.shape)}
+
+
+def normal_quantiles(quantiles: Floats) -> Floats:
+    """Return the quantiles of the standard normal distribution."""
+    return np.array([NormalDist().inv_cdf(level) for level in quantiles])

@@ -22,6 +22,7 @@ SCHEMES = [
 ]
 METHODS = {
     "fit": lambda y, x, cv: y.qr.fit(x, cv=cv),
+    "trend": lambda y, x, cv: y.qr.trend(cv=cv, weights=np.exp(x["a"])),
     "censored": lambda y, x, cv: y.qr.fit(x, 0.7, censor=9, cv=cv),
     "least_squares": lambda y, x, cv: y.qr.least_squares(x, cv=cv),
     "ridge": lambda y, x, cv: y.qr.least_squares(x, ridge=[0.1, 3, 100], cv=cv),

@@ -10,9 +10,10 @@ from xqr.cli import options
 from xqr.cli.inputs import INPUT, read_predictors
 from xqr.cli.job import job
 from xqr.cli.selection import Selection, selection
+from xqr.cli.tables import model_table
 
 
-@job()
+@job(table=model_table)
 @click.argument("observed", type=INPUT)
 @click.argument("files", metavar="[PREDICTORS]...", type=INPUT, nargs=-1)
 @options.predictors
@@ -20,8 +21,8 @@ from xqr.cli.selection import Selection, selection
 @options.by
 @options.cv
 @options.regrid
-@click.option("--weights", metavar="NAME", help="A variable of OBSERVED that weights the times.")
-@click.option("--censor", type=float, metavar="X", help="The least possible value; 0 suits rain.")
+@options.weights
+@options.censor
 @click.option("--ar", type=options.COUNT_OR_AUTO, help="The order of autoregressive errors.")
 @click.option("--ar-steps", type=click.Choice(["joint", "alternating"]), help="How --ar is fitted.")
 @click.option("--regularize", is_flag=True, help="Smooth and shrink the fit, for a short record.")

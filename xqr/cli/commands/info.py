@@ -103,7 +103,7 @@ def _variable_row(array: xr.DataArray) -> tuple[str, str]:
 def _settings(settings: dict[str, Any]) -> str:
     """Write a model's settings. Of those kept for each variable, only the names are shown."""
     brief = {k: list(v) if isinstance(v, dict) else v for k, v in settings.items()}
-    return ", ".join(f"{k}={v}" for k, v in brief.items() if v not in (None, []))
+    return ", ".join(f"{k}={v}" for k, v in brief.items() if v not in (None, [], ()))
 
 
 def _file_rows(data: xr.Dataset) -> Rows:

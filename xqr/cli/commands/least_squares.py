@@ -10,6 +10,7 @@ from xqr.cli import options
 from xqr.cli.inputs import INPUT, read_predictors
 from xqr.cli.job import job
 from xqr.cli.selection import Selection, selection
+from xqr.cli.tables import model_table
 
 _RIDGE = options.Parsed(
     "x,...|auto",
@@ -21,7 +22,7 @@ _STEPS = options.Parsed(
 )
 
 
-@job()
+@job(table=model_table)
 @click.argument("observed", type=INPUT)
 @click.argument("files", metavar="[PREDICTORS]...", type=INPUT, nargs=-1)
 @options.predictors

@@ -7,7 +7,7 @@ import xarray as xr
 
 from xqr.cli.inputs import INPUT, Files
 from xqr.cli.job import job
-from xqr.cli.mode_options import COUNT_OR_SHARE, WEIGHTS, mode_table, read_maps, scaling
+from xqr.cli.mode_options import COUNT_OR_SHARE, FILE_OR_NONE, mode_table, read_maps, scaling
 from xqr.cli.selection import Selection, selection
 
 
@@ -16,7 +16,9 @@ from xqr.cli.selection import Selection, selection
 @click.option("--modes", type=COUNT_OR_SHARE, help="A count, or a share of the variance.")
 @scaling
 @click.option("--mask", type=INPUT, help="A file that is non-zero in the cells to use.")
-@click.option("--weights", type=WEIGHTS, help="A file of weights in place of the areas, or none.")
+@click.option(
+    "--weights", type=FILE_OR_NONE, help="A file of weights in place of the areas, or none."
+)
 @selection
 def pca(files: Files, select: Selection, **keywords: Any) -> xr.Dataset:
     """Find a field's principal components (EOFs).

@@ -11,8 +11,21 @@ from xqr.cli.inputs import INPUT, read_predictors
 from xqr.cli.job import job
 from xqr.cli.selection import Selection, selection
 
+_SERIES = (
+    "prediction",
+    "lower",
+    "upper",
+    "quantile_lower",
+    "quantile_upper",
+    "observed",
+    "held_out",
+)
 
-@job(summary=lambda model: model.attrs["proxies"])
+
+@job(
+    summary=lambda model: model.attrs["proxies"],
+    table=lambda model: model[[name for name in _SERIES if name in model]],
+)
 @click.argument("observed", type=INPUT)
 @click.argument("files", metavar="[PROXIES]...", type=INPUT, nargs=-1)
 @options.predictors

@@ -9,12 +9,17 @@ from xqr.cli import options
 from xqr.cli.inputs import INPUT, Files
 from xqr.cli.job import job
 from xqr.cli.selection import Selection, selection
+from xqr.cli.tables import model_table
+from xqr.regression.problem import target_name
 
 
-@job()
+@job(table=model_table)
 @click.argument("files", type=INPUT, nargs=-1, required=True)
 @options.quantiles
 @options.by
+@options.cv
+@options.weights
+@options.censor
 @options.deseasonalize
 @options.confidence
 @options.interval
@@ -26,5 +31,13 @@ def trend(files: Files, select: Selection, deseasonalize: bool, **keywords: Any)
 
     Example: xqr trend 'tas_*.nc' --by season --confidence 0.95 -o trend.nc --plot trend.png
     """
-    data = select.anomalies(files) if deseasonalize else select(files)
-    return data.qr.trend(**keywords)
+    data = select(files)
+    if not deseasonalize:
+        return data.qr.trend(**keywords)
+    if "censor" in keywords:
+        raise click.UsageError("Anomalies have no fixed least value; with --censor, use --by.")
+    target = target_name(data, select.target, keywords.get("weights"))
+    anomalies = data.qr.deseasonalize(target=target, dim=select.dim)
+    if keywords.get("weights") in data:  # they have no cycle to remove
+        anomalies[keywords["weights"]] = data[keywords["weights"]]
+    return anomalies.qr.trend(**keywords)

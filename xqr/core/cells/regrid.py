@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import check_choice
-from xqr.core.errors import InputError, listed
+from xqr.core.errors import GridError, InputError, listed
 from xqr.core.grids import is_rectilinear, locate, unit_vectors
 from xqr.core.reading.field import Cells, as_slice
 
@@ -114,8 +114,8 @@ def _only_inside(result: xr.DataArray, inside: xr.DataArray, data: xr.DataArray)
     )
 
 
-def _different_grids(data: xr.DataArray) -> InputError:
-    return InputError(
+def _different_grids(data: xr.DataArray) -> GridError:
+    return GridError(
         f"{data.name!r} is not on the target's grid, or covers only part of it; pass "
         "regrid='nearest' or regrid='linear', or reduce it to series with qr.pca or qr.area_mean"
     )

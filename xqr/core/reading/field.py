@@ -75,6 +75,12 @@ class Field:
         names = {self.time, time_coordinate(self.data, self.time)} & set(self.data.coords)
         return {name: self.data.coords[name].variable for name in names}
 
+    @property
+    def by_row(self) -> xr.DataArray:
+        """The data with its times unlabelled, along ``_row``."""
+        labels = [name for name, coord in self.data.coords.items() if self.time in coord.dims]
+        return self.data.drop_vars(labels).rename({self.time: "_row"})
+
     def take(self, rows: np.ndarray) -> Self:
         """Return the field at some of its rows, without a copy where they form one run."""
         run = as_slice(rows)
@@ -208,3 +214,9 @@ def common_times(fields: Sequence[Field]) -> tuple[list[np.ndarray], str]:
         rows = [*(index[kept] for index in rows), pairing.right[found]]
         notes[pairing.description] = None
     return rows, "; ".join(notes)
+
+
+def at_common_times(fields: Sequence[Field]) -> tuple[list[Field], str]:
+    """Return the fields at the times that all have, and how they were paired."""
+    rows, pairing = common_times(fields)
+    return [field.take(own) for field, own in zip(fields, rows, strict=True)], pairing

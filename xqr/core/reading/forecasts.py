@@ -1,13 +1,13 @@
 """Forecasts: ensembles are averaged, and start plus lead becomes the valid time."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Data
+from xqr.core.arguments import AnyData, Data
 from xqr.core.axes import MONTHS_FROM_ONE, attribute, find, find_time, holds_dates, time_coordinate
 from xqr.core.errors import InputError
 from xqr.core.reading.field import Field
@@ -17,7 +17,7 @@ from xqr.core.time.timeline import read_timeline
 _MONTHS = {"month": 1, "mon": 1, "season": 3, "year": 12, "yr": 12}
 _HOURS = {"week": 168, "pentad": 120, "day": 24, "d": 24, "hour": 1, "hr": 1, "h": 1}
 _SECONDS = {"minute": 60, "second": 1}
-_COUNTED = "xqr_times"  # on the lead of a result, whose times have the lead in them already
+_COUNTED = "xqr_times"  # on the lead or the times of a result: the lead is in the times already
 
 
 def find_lead(data: Data, dim: Hashable | None = None) -> Hashable | None:
@@ -35,6 +35,22 @@ def find_lead(data: Data, dim: Hashable | None = None) -> Hashable | None:
     # One lead selected from several is still a lead, but a bare number called "step" is none.
     selected = start is None and _lead_length(data[lead])[0] in ("month", "hour")
     return lead if lead in data.dims or selected else None
+
+
+def marked_valid(result: AnyData, name: Hashable | None) -> AnyData:
+    """Declare on the coordinate of its times, or of its lead, that a result has valid times."""
+    if name not in result.coords:
+        return result
+    result = result.copy(deep=False)
+    result.coords[name].variable.attrs[_COUNTED] = "valid"
+    return result
+
+
+def pending_lead(data: Data, dim: Hashable | None = None) -> Hashable | None:
+    """Return the lead that must be added to the times of data that is to be scored."""
+    time = find_time(data, dim)
+    declared = time in data.coords and _COUNTED in data[time].attrs
+    return None if declared and time != find(data, "start") else find_lead(data, dim)
 
 
 def _lead_length(lead: xr.DataArray) -> tuple[str, np.ndarray]:
@@ -126,18 +142,6 @@ def ensemble_mean(field: Field, keep: tuple[Hashable, ...] = ()) -> Field:
     return replace(field, data=field.data.mean([member], dtype=np.float64, keep_attrs=True))
 
 
-def lead_by_lead(
-    function: Callable[[Data], xr.Dataset], forecast: Data, dim: Hashable | None = None
-) -> xr.Dataset:
-    """Apply `function` to each of several leads and join the results along `lead`."""
-    name = find_lead(forecast, dim)
-    if name is None or forecast[name].size == 1:
-        return function(forecast)
-    leads = forecast[name]
-    results = [function(forecast.isel({leads.dims[0]: i})) for i in range(leads.size)]
-    return join_leads(results, leads)
-
-
 def join_leads(results: list[xr.Dataset], leads: xr.DataArray) -> xr.Dataset:
     """Stack one result per lead. Times that a lead does not reach are NaN."""
     attrs = {"long_name": "forecast lead", _COUNTED: "valid"}
@@ -164,7 +168,8 @@ def at_lead(model: xr.Dataset, forecast: Data, dim: Hashable | None = None) -> x
     """Return the part of a model that was fitted for the forecast's single lead."""
     if "lead" not in model.coords:
         return model
-    name, fitted = find_lead(forecast, dim), np.atleast_1d(model["lead"].values)
+    name = find_lead(forecast, dim) if isinstance(forecast, Data) else None  # or bare times
+    fitted = np.atleast_1d(model["lead"].values)
     if name is None and len(fitted) == 1:
         matches = np.array([0])
     else:

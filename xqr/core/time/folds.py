@@ -17,7 +17,17 @@ class Folds(NamedTuple):
     train: Bools
     test: Bools
 
+    @property
+    def numbers(self) -> Ints:
+        """The fold that predicts each row, or -1."""
+        return np.where(self.test.any(axis=0), self.test.argmax(axis=0), -1)
 
+    def take(self, rows: np.ndarray | slice) -> "Folds":
+        """Return the same folds over some of the rows."""
+        return Folds(self.train[:, rows], self.test[:, rows])
+
+
+@dataclass(frozen=True)
 class Scheme(ABC):
     """A way to split years into folds."""
 
@@ -153,6 +163,7 @@ class Forward(Scheme):
 
 
 CV: TypeAlias = Literal["loo"] | Scheme | None
+SCHEMES = {each.__name__: each for each in (LeaveOut, Blocks, SplitHalves, Withhold, Forward)}
 
 
 def make_folds(cv: CV, timeline: Timeline) -> Folds | None:

@@ -7,7 +7,7 @@ from typing import Self, TypeAlias
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Ints
+from xqr.core.arguments import AnyData, Ints
 from xqr.core.errors import InputError, listed
 from xqr.core.time.timeline import Timeline
 
@@ -55,6 +55,26 @@ class Groups:
         months = {k: season_months(k) if isinstance(k, str) else [k] for k in labels}
         return cls(dim, {k: np.flatnonzero(np.isin(timeline.month, m)) for k, m in months.items()})
 
+    @property
+    def overlap(self) -> bool:
+        """Whether some row lies in several groups."""
+        rows = np.concatenate(list(self.rows.values()))
+        return len(np.unique(rows)) < len(rows)
+
+    def part(self, data: AnyData, label: str | int) -> AnyData:
+        """Return one group's part of a model, which is all of it if the group was selected."""
+        own = data.sel({self.dim: label}) if self.dim in data.dims else data
+        return own.drop_vars([self.dim], errors="ignore")
+
+
+def rows_in(label: str | int | None, timeline: Timeline) -> Ints:
+    """Return the rows in one season or month; without one, all of them."""
+    if label is None:
+        return np.arange(len(timeline))
+    return Groups.labelled("season" if isinstance(label, str) else "month", [label], timeline).rows[
+        label
+    ]
+
 
 def group_rows(by: By, timeline: Timeline) -> Groups | None:
     """Interpret `by=`. "season" and "month" give the groups that have data."""
@@ -89,7 +109,7 @@ def by_group(
     )
     rows = np.concatenate(list(groups.rows.values()))
     series = [name for name, array in results[0].data_vars.items() if time in array.dims]
-    if not series or len(np.unique(rows)) < len(rows):
+    if not series or groups.overlap:
         return _join(results, labels)
     joined = _join([result[series] for result in results], time).isel({time: np.argsort(rows)})
     if len(series) == len(results[0].data_vars):

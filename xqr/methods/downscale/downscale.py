@@ -15,16 +15,9 @@ from xqr.core.model import make_model
 from xqr.core.reading.field import Field
 from xqr.core.time.folds import CV
 from xqr.core.time.groups import GROUP_DIMS, By, Groups, group_rows
-from xqr.methods.downscale.runs import (
-    Baseline,
-    Run,
-    n_rows,
-    read_run,
-    untrained,
-    warn_of_other_step,
-)
+from xqr.methods.downscale.runs import Run, n_rows, read_run, untrained, warn_of_other_step
 from xqr.methods.downscale.training import Criterion, Pool, Training
-from xqr.regression.design import Predictors, as_list, predictor_arrays, predictor_field
+from xqr.regression.design import Baseline, Predictors, as_list, predictor_arrays, predictor_field
 from xqr.regression.problem import Regression, over_leads, prepare
 
 Penalty: TypeAlias = Literal["auto"] | float | Sequence[float] | np.ndarray
@@ -87,7 +80,7 @@ def _read_unlabeled(
             ", which unlabeled= covers; give by= a list of the seasons to fit"
         )
     if groups is not None and (
-        bare := [label for label in groups.rows if not n_rows(run.within(groups.dim, label))]
+        bare := [label for label in groups.rows if not n_rows(run.within(label))]
     ):
         warn(f"unlabeled= has no times in the {groups.dim} {listed(bare, 12)}, which gets LSQR")
     return run, reference
@@ -183,7 +176,8 @@ def downscale(
         raise InputError(f"scale must be a positive number, or None for the default, not {scale!r}")
     if unlabeled is None and baseline is not None and baseline is not False:
         raise InputError("baseline= standardises unlabeled=; without that, pass it to predict")
-    settings: dict[str, Any] = {"method": "LSQR" if unlabeled is None else "LSSQR"}
+    settings: dict[str, Any] = {"censor": None}  # `apply_coef` reads these before they are saved
+    settings |= {"method": "LSQR" if unlabeled is None else "LSSQR"}
     settings |= {"penalty": penalty if isinstance(penalty, str) else np.asarray(penalty).tolist()}
     settings |= {"scale": scale, "criterion": criterion, "pool": pool}
     settings |= {"by": by if by is None else np.asarray(by).tolist(), "regrid": regrid, "cv": cv}
@@ -214,4 +208,4 @@ def downscale(
         return training.model(regression, cv, settings).assign_attrs(pairing=regression.pairing)
 
     inputs = labeled + ([] if unlabeled is None else as_list(unlabeled))
-    return make_model(over_leads(estimate, inputs, dim), "downscale", settings, data)
+    return make_model(over_leads(estimate, inputs, dim), "downscale", settings, data, ["coef"])

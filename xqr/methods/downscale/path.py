@@ -7,10 +7,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from xqr.core.arguments import Floats, Ints
+from xqr.core.arguments import Bools, Floats, Ints
 from xqr.core.cells.blocks import Output
 from xqr.core.status import Status
+from xqr.core.time.folds import Folds
+from xqr.kernels.flags import extreme_flag
 from xqr.methods.downscale.runs import moments
+from xqr.regression.crossval import held_out
 from xqr.regression.record import blame_predictors
 from xqr.regression.tails import score_extremes, tail_sign
 
@@ -108,13 +111,13 @@ class PenaltyPath:
         design = self._design(_complete(x), unlabeled)
 
         path = np.array([self._fit(design.x, y, tau, design) for tau in self.quantiles])
-        beyond = len(y) * np.minimum(self.quantiles, 1 - self.quantiles).min()
         status = Status.DROPPED_TERMS * (len(design.x) < len(x))
-        status |= Status.EXTREME_QUANTILE * bool(beyond < 1 - 1e-9)
+        status |= int(extreme_flag(len(y), self.quantiles))
         status |= Status.NOT_CONVERGED * bool(np.isnan(path).any())
         found = {"coef_path": path @ design.back, "threshold": np.quantile(y, self.quantiles)}
         if len(self.candidates) > 1:
-            if folds := _training_rows(years, len(design.x)):
+            folds = _blocks_of_years(years, len(design.x))
+            if len(folds.train):
                 curves = [self._validate(design, y, tau, folds) for tau in self.quantiles]
                 for name in ("rmse", "f_measure"):
                     found[f"validation_{name}"] = np.array([curve[name] for curve in curves])
@@ -137,22 +140,24 @@ class PenaltyPath:
         return path
 
     def _validate(
-        self, design: "Diagonalized", y: Floats, tau: float, folds: list[np.ndarray]
+        self, design: "Diagonalized", y: Floats, tau: float, folds: Folds
     ) -> dict[str, Floats]:
         """Score held-out predictions. The penalty matrix holds no target, so folds share it."""
-        predicted = np.full((len(self.candidates), len(y)), np.nan)
-        threshold = np.full(len(y), np.nan)
-        for train in folds:
+
+        def predict(train: Bools, test: Bools) -> Floats:
             path = self._fit(design.x[:, train], y[train], tau, design)
-            predicted[:, ~train] = path @ design.x[:, ~train]
-            threshold[~train] = np.quantile(y[train], tau)
+            threshold = np.full(test.sum(), np.quantile(y[train], tau))
+            return np.vstack([path @ design.x[:, test], threshold])
+
         sign = tail_sign(tau)
-        return score_extremes(sign * predicted, sign * y, sign * threshold)
+        found = sign * held_out(folds, predict)
+        return score_extremes(found[:-1], sign * y, found[-1])
 
 
-def _training_rows(years: Ints, n_terms: int) -> list[np.ndarray]:
-    """Return the training rows of each block of whole years that leaves enough of them."""
+def _blocks_of_years(years: Ints, n_terms: int) -> Folds:
+    """Return those blocks of whole years that leave enough rows to train on."""
     distinct, rank = np.unique(years, return_inverse=True)
     count = min(len(distinct), _MOST_FOLDS)
-    folds = [rank * count // len(distinct) != block for block in range(count)]
-    return [train for train in folds if train.sum() > n_terms]
+    train = rank * count // len(distinct) != np.arange(count)[:, None]
+    train = train[train.sum(axis=1) > n_terms]
+    return Folds(train, ~train)

@@ -1,27 +1,30 @@
 """A climate model's run as predictors: read like the training data, and freed of its biases."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Data, Floats
+from xqr.core.arguments import Floats, Ints
 from xqr.core.axes import find
 from xqr.core.cells.blocks import Operand, Output, map_cells
 from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError, listed, warn
 from xqr.core.model import require_variables
 from xqr.core.reading.field import Field
-from xqr.core.time.groups import GROUP_DIMS, Groups, by_group, group_rows
-from xqr.methods.predict import predicts
-from xqr.methods.seasons.climatology import base_rows
-from xqr.regression.apply import apply_coef, model_cells, model_groups, new_design
-from xqr.regression.design import Design, Predictors, as_list, predictor_arrays
-
-Period: TypeAlias = tuple[int | str | None, int | str | None] | slice
-Baseline: TypeAlias = Period | bool | Data | list[Data] | None
+from xqr.core.time.groups import GROUP_DIMS, group_rows, rows_in
+from xqr.core.time.periods import period_rows
+from xqr.regression.apply import (
+    apply_coef,
+    by_quantile,
+    each_season,
+    model_cells,
+    model_groups,
+    new_design,
+)
+from xqr.regression.design import Baseline, Design, Predictors, as_list, predictor_arrays
 
 
 @dataclass(frozen=True)
@@ -31,11 +34,9 @@ class Run:
     design: Design
     times: Field
 
-    def within(self, dim: str | None, label: str | int | None) -> Design:
+    def within(self, label: str | int | None) -> Design:
         """Return the rows of one season or month, or all of them if there are no groups."""
-        if dim is None or label is None:
-            return self.design
-        return self.design.take(Groups.labelled(dim, [label], self.times.timeline).rows[label])
+        return self.design.take(rows_in(label, self.times.timeline))
 
 
 def n_rows(design: Design) -> int:
@@ -107,15 +108,19 @@ def read_run(
             "baseline must be a first and a last year, as in (1961, 1990), True for the whole "
             f"run, or the predictors of a historical run, not {baseline!r}"
         )
-    rows = base_rows(given, run.times.timeline)
+    rows = period_rows(given, run.times.timeline, "baseline")
     return run, Run(run.design.take(rows), run.times.take(rows))
 
 
-def baseline_rows(baseline: Run, dim: str | None, label: str | int | None) -> Design:
+def baseline_rows(baseline: Run, label: str | int | None) -> Design:
     """Return one group of a baseline, which must hold enough times to give a spread."""
-    design = baseline.within(dim, label)
+    design = baseline.within(label)
     if n_rows(design) < 2:
-        where = "" if label is None else f" in the {dim} {label!r}"
+        where = (
+            ""
+            if label is None
+            else f" in the {'season' if isinstance(label, str) else 'month'} {label!r}"
+        )
         raise InputError(
             f"the baseline ({baseline.times.timeline.span}) has {n_rows(design)} times{where}, "
             "too few to standardise by; choose a longer period"
@@ -132,35 +137,15 @@ def _rescale(coef: Floats, mean: Floats, std: Floats, baseline: Floats) -> dict[
     return {"coef": slopes}
 
 
-def _for_run(
-    model: xr.Dataset, settings: dict[str, Any], baseline: Run, groups: Groups | None
-) -> xr.Dataset:
-    names = ["coef", "predictor_mean", "predictor_std"]
+def _for_run(model: xr.Dataset, settings: dict[str, Any], baseline: Design) -> xr.Dataset:
+    """Return one season's coefficients for a run with this baseline."""
+    names = ["predictor_mean", "predictor_std"]
     require_variables(model, names, "keep them when selecting variables, to use baseline=")
-    cells, dim = model_cells(model, settings), None if groups is None else groups.dim
-    cells = replace(cells, coords=cells.coords.drop_vars([dim], errors="ignore"))
-
-    def rescale(_: object, label: str | int | None) -> xr.Dataset:
-        part = model[names].sel({dim: label}) if dim in model.dims else model
-        coef = (
-            part["coef"]
-            if "quantile" in part["coef"].dims
-            else part["coef"].expand_dims("quantile")
-        )
-        operands: list[Operand] = [
-            coef.transpose("quantile", "term", ...),
-            *(part[name] for name in names[1:]),
-            baseline_rows(baseline, dim, label).parts,
-        ]
-        output = Output({name: coef.sizes[name] for name in ("quantile", "term")})
-        result = map_cells(_rescale, operands, {"coef": output}, cells)
-        return result.assign_coords(quantile=coef["quantile"].variable, term=coef["term"].variable)
-
-    if groups is None:
-        return rescale(None, None)
-    if not (used := {label: rows for label, rows in groups.rows.items() if rows.size}):
-        return model
-    return by_group(rescale, Groups(groups.dim, used), settings["time"])
+    coef = by_quantile(model["coef"], "term")
+    operands: list[Operand] = [coef, *(model[name] for name in names), baseline.parts]
+    output = Output({name: coef.sizes[name] for name in ("quantile", "term")})
+    result = map_cells(_rescale, operands, {"coef": output}, model_cells(model, settings))
+    return result.assign_coords(quantile=coef["quantile"].variable, term=coef["term"].variable)
 
 
 def untrained(settings: dict[str, Any], times: Field) -> list[str | int]:
@@ -169,7 +154,6 @@ def untrained(settings: dict[str, Any], times: Field) -> list[str | int]:
     return [] if groups is None else [k for k in groups.rows if k not in settings["trained"]]
 
 
-@predicts("downscale")
 def predict_downscaled(
     model: xr.Dataset,
     settings: dict[str, Any],
@@ -180,14 +164,19 @@ def predict_downscaled(
     dim: Hashable | None = None,
 ) -> xr.DataArray:
     """Return coef'x, where `baseline` first gives `x` the training data's mean and spread."""
-    require_variables(model, ["coef"], "keep it when selecting variables")
     run, reference = read_run(model, settings, x, baseline, dim, regrid)
-    groups = model_groups(model, settings, run.times)
+    groups = model_groups(model, settings, run.times.timeline)
     if groups is not None and (missing := untrained(settings, run.times)):
         problem = f"the model had no training days in the {groups.dim} {listed(missing, 12)}"
         if not any(rows.size for rows in groups.rows.values()):
             raise InputError(f"{problem}; fit it on data that covers the times to predict")
         warn(f"{problem}, so those times are NaN")
-    if reference is not None:
-        model = _for_run(model, settings, reference, groups)
-    return apply_coef(model, settings, run.design, run.times)
+    if reference is None:
+        return apply_coef(model, settings, run.design, run.times)
+
+    def predict(part: xr.Dataset, rows: Ints, label: str | int | None) -> xr.Dataset:
+        rescaled = _for_run(part, settings, baseline_rows(reference, label))
+        own = run.design.take(rows), run.times.take(rows)
+        return apply_coef(rescaled, settings | {"by": None}, *own).to_dataset()
+
+    return each_season(model, settings, run.times, predict)["prediction"]

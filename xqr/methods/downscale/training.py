@@ -7,17 +7,18 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Floats, Ints
-from xqr.core.cells.blocks import Operand, Output, map_cells
+from xqr.core.arguments import Bools, Floats, Ints
+from xqr.core.cells.blocks import Operand, map_cells
 from xqr.core.errors import InputError
-from xqr.core.model import quantile_coord
+from xqr.core.model import Labels, quantile_coord
 from xqr.core.time.folds import CV, Folds, make_folds
 from xqr.core.time.groups import GROUP_DIMS, By, by_group, group_rows
 from xqr.methods.downscale.path import PenaltyPath
 from xqr.methods.downscale.runs import Run, baseline_rows, n_rows
 from xqr.regression.apply import apply_coef
+from xqr.regression.crossval import finish, held_out
 from xqr.regression.problem import Regression
-from xqr.regression.record import label_fit, with_calibration
+from xqr.regression.record import fold_outputs, label_fit, usable_rows, with_calibration
 
 Criterion: TypeAlias = Literal["rmse", "f_measure"]
 Pool: TypeAlias = Literal["seasons", "all"] | None
@@ -25,12 +26,22 @@ Pool: TypeAlias = Literal["seasons", "all"] | None
 # For a cell that cannot be validated. The best fixed penalty for temperature lies near it.
 _TYPICAL_PENALTY = 0.03
 _CANDIDATE_ATTRS = {"long_name": "penalty tried", "units": "1"}
+_LABELS: Labels = {
+    "penalty": ("weight of the smoothness penalty", 0),
+    "coef_path": ("coefficient at each penalty: {} per unit of the term", 1),
+    "validation_rmse": ("cross-validated RMSE on observed extremes", 1),
+    "validation_f_measure": ("cross-validated F-measure of extremes", 0),
+    "threshold": ("quantile of {} in training", 1),
+    "predictor_mean": ("training mean of the term, in its own units", 0),
+    "predictor_std": ("training standard deviation of the term, in its own units", 0),
+    "n_unlabeled": ("number of unlabelled times in the penalty", 0),
+}
 
 
-def _reference_block(y: Floats, *, quantiles: Floats, folds: Folds) -> dict[str, Floats]:
-    from xqr.kernels.reference import held_out_reference
-
-    return {"reference": held_out_reference(y, quantiles, *folds)}
+def _finish_block(
+    x: Floats, y: Floats, w: Floats, prediction: Floats, *, quantiles: Floats, folds: Folds
+) -> dict[str, Floats]:
+    return finish(prediction, y, usable_rows(x, y, w), quantiles, folds)
 
 
 @dataclass(frozen=True)
@@ -50,10 +61,10 @@ class Training:
         """Return each season's coefficients at the chosen penalty, and how it was chosen."""
         groups = group_rows(self.by, regression.y.timeline)
         if groups is None:
-            paths = self._paths(regression, None, None)
+            paths = self._paths(regression, None)
         else:
             paths = by_group(
-                lambda rows, label: self._paths(regression.take(rows), groups.dim, label),
+                lambda rows, label: self._paths(regression.take(rows), label),
                 groups,
                 regression.y.time,
             )
@@ -71,12 +82,12 @@ class Training:
         penalty = 0 * found["threshold"] + penalty  # on every cell that has a fit
         return xr.Dataset({"coef": coef, "penalty": penalty} | found, paths.coords.assign(labels))
 
-    def _paths(self, part: Regression, dim: str | None, label: str | int | None) -> xr.Dataset:
+    def _paths(self, part: Regression, label: str | int | None) -> xr.Dataset:
         operands: list[Operand] = [part.design.parts, part.y.data]
-        if self.unlabeled is not None and n_rows(extra := self.unlabeled.within(dim, label)):
+        if self.unlabeled is not None and n_rows(extra := self.unlabeled.within(label)):
             operands.append(extra.parts)
             if self.baseline is not None:
-                operands.append(baseline_rows(self.baseline, dim, label).parts)
+                operands.append(baseline_rows(self.baseline, label).parts)
         path = PenaltyPath(self.quantiles, self.candidates, self.scale, part.y.timeline.season_year)
         outputs = path.outputs(len(part.design.terms))
         return map_cells(path, operands, outputs, part.y.cells, path.cost)
@@ -95,66 +106,42 @@ class Training:
         """Return the fit, with what `skill`, `validate` and `extrapolation` need of each season."""
         groups = group_rows(self.by, regression.y.timeline)
         if groups is not None and cv is not None:
-            rows = np.concatenate(list(groups.rows.values()))
-            if len(np.unique(rows)) < len(rows):
+            if groups.overlap:
                 raise InputError("cv= needs seasons that do not overlap; fit them one at a time")
+            rows = np.concatenate(list(groups.rows.values()))
             regression = regression.take(np.sort(rows))  # so that no fold cuts a season in two
             groups = group_rows(self.by, regression.y.timeline)
-        model, folds = self.fit(regression), make_folds(cv, regression.y.timeline)
-        fitted = xr.Dataset({name: model.variables[name] for name in ("coef", "n_obs")})
-        if groups is None:
-            records = self._records(fitted, regression, folds)
-        else:
+        model = self.fit(regression)
+        folds = make_folds(cv, regression.y.timeline)
+        prediction = None if folds is None else self._held_out(regression, folds, settings)
 
-            def of_group(rows: Ints, label: str | int) -> xr.Dataset:
-                own = None if folds is None else Folds(folds.train[:, rows], folds.test[:, rows])
-                part = fitted.isel({groups.dim: list(groups.rows).index(label)})
-                return self._records(part, regression.take(rows), own)
+        def record(rows: Ints, label: Any) -> xr.Dataset:
+            part = regression if groups is None else regression.take(rows)
+            coef = model["coef"] if groups is None else groups.part(model["coef"], label)
+            found = with_calibration(xr.Dataset({"coef": coef.variable}), part)
+            if folds is None or prediction is None:
+                return found
+            block = partial(_finish_block, quantiles=self.quantiles, folds=folds.take(rows))
+            outputs = fold_outputs(part.y, len(self.quantiles))
+            ending = part.map(block, outputs, more=[prediction.isel(_row=rows)])
+            return found.assign(ending.data_vars.variables).assign_coords(part.y.time_coords)
 
-            records = by_group(of_group, groups, regression.y.time)
-        if folds is not None:
-            records["prediction"] = self._held_out(regression, folds, settings)
-        return _labelled(model, records, regression)
-
-    def _records(self, fitted: xr.Dataset, part: Regression, folds: Folds | None) -> xr.Dataset:
-        """Add what is kept of one season's training data and, with folds, their climatology."""
-        records = with_calibration(fitted, part, folds)
-        if folds is None:
-            return records
-        block = partial(_reference_block, quantiles=self.quantiles, folds=folds)
-        output = Output({"quantile": len(self.quantiles), part.y.time: len(part.y.timeline)})
-        reference = map_cells(block, [part.y.data], {"reference": output}, part.y.cells)
-        return records.assign(reference.data_vars.variables).assign_coords(part.y.time_coords)
+        y = regression.y
+        every = np.arange(len(y.timeline))
+        records = record(every, None) if groups is None else by_group(record, groups, y.time)
+        variables = {**model.data_vars.variables, **records.data_vars.variables}
+        joined = xr.Dataset(variables, model.coords.assign(records.coords))
+        return label_fit(joined, y, self.quantiles, folds, _LABELS)
 
     def _held_out(
         self, regression: Regression, folds: Folds, settings: dict[str, Any]
-    ) -> xr.Variable:
+    ) -> xr.DataArray:
         """Predict each fold from a model that has not seen it, not even to choose its penalty."""
-        parts, time = [], regression.y.time
-        for train, test in zip(*folds, strict=True):
+
+        def predict(train: Bools, test: Bools) -> Any:
             model = self.fit(regression.take(np.flatnonzero(train)))
             new = regression.take(np.flatnonzero(test))
-            parts.append(apply_coef(model, settings, new.design, new.y).variable)
-        order, place = np.nonzero(folds.test)[1], np.full(folds.test.shape[1], -1)
-        place[order] = np.arange(len(order))
-        return (
-            xr.Variable.concat(parts, time).isel({time: place}).where(xr.Variable(time, place >= 0))
-        )
+            return apply_coef(model, settings, new.design, new.y).data
 
-
-def _labelled(model: xr.Dataset, records: xr.Dataset, regression: Regression) -> xr.Dataset:
-    y, records = regression.y, label_fit(records, regression, model["quantile"].values)
-    for name, text, units in (
-        ("penalty", "weight of the smoothness penalty", "1"),
-        ("coef_path", f"coefficient at each penalty: {y.name} per unit of the term", y.units),
-        ("validation_rmse", "cross-validated RMSE on observed extremes", y.units),
-        ("validation_f_measure", "cross-validated F-measure of extremes", "1"),
-        ("threshold", f"quantile of {y.name} in training", y.units),
-        ("predictor_mean", "training mean of the term, in its own units", "1"),
-        ("predictor_std", "training standard deviation of the term, in its own units", "1"),
-        ("n_unlabeled", "number of unlabelled times in the penalty", "1"),
-    ):
-        if name in model:
-            model.variables[name].attrs = {"long_name": text} | ({"units": units} if units else {})
-    variables = {**model.data_vars.variables, **records.data_vars.variables}
-    return xr.Dataset(variables, model.coords.assign(records.coords))
+        dims = ("quantile", "_row", *regression.y.cells.dims)
+        return xr.DataArray(held_out(folds, predict, axis=1), dims=dims)

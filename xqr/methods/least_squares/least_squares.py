@@ -10,7 +10,6 @@ import xarray as xr
 from xqr.core.arguments import (
     DEFAULT_QUANTILES,
     Data,
-    Floats,
     Quantiles,
     check_choice,
     check_count,
@@ -22,16 +21,13 @@ from xqr.core.errors import InputError
 from xqr.core.model import make_model, quantile_coord, require_variables
 from xqr.core.time.folds import CV, make_folds
 from xqr.core.time.groups import By
-from xqr.methods.least_squares.training import Tuning, fit_mean
-from xqr.methods.predict import predicts
-from xqr.methods.scoring.extrapolation import require_all_terms
+from xqr.methods.least_squares.training import Tuning, error_bars, fit_mean
 from xqr.regression.apply import apply_coef, at_new_times, new_design
 from xqr.regression.autoregression.estimation import check_order
 from xqr.regression.autoregression.fitting import fit_autoregressive_mean
 from xqr.regression.design import Predictors
 from xqr.regression.problem import Regression, over_leads, prepare
-from xqr.regression.record import leverage
-from xqr.regression.student import t_quantile
+from xqr.regression.record import require_all_terms
 
 _PENALTIES = tuple(10 ** (np.arange(-8, 21) / 4))
 _MOST_STEPS = 30
@@ -145,29 +141,14 @@ def least_squares(
 
     def estimate(x: Predictors) -> xr.Dataset:
         regression = prepare(data, x, target=target, dim=dim, regrid=regrid)
-        settings.update(regression.settings())
+        settings.update(regression.settings("mean"))
         return regression.by(by, fit_group)
 
     model = over_leads(estimate, predictors, dim)
-    return make_model(model, "autoregression" if ar else "least_squares", settings, data)
+    return make_model(model, "autoregression" if ar else "least_squares", settings, data, ["coef"])
 
 
-def _error_bars(
-    x: Floats,
-    coef: Floats,
-    spread: Floats,
-    dof: Floats,
-    factor: Floats | None = None,
-    *,
-    quantiles: Floats,
-) -> dict[str, Floats]:
-    error = spread[:, None] * (1 if factor is None else np.sqrt(1 + leverage(factor, x)))
-    multiples = t_quantile(dof, quantiles)[:, :, None]
-    return {"prediction": coef[:, None] @ x + multiples * error[:, None]}
-
-
-@predicts("least_squares")
-def _predict_mean(
+def predict_mean(
     model: xr.Dataset,
     settings: dict[str, Any],
     x: Predictors,
@@ -179,7 +160,6 @@ def _predict_mean(
 ) -> xr.DataArray:
     """Return the mean, or quantiles of Student's t around it."""
     check_choice("error", error, ("estimate", "prediction", "validation"))
-    require_variables(model, ["coef"], "keep it when selecting variables")
     model = model.drop_vars("quantile", errors="ignore")
     design, times = new_design(model, settings, x, dim, regrid)
     if quantiles is None:
@@ -194,7 +174,7 @@ def _predict_mean(
         factor = [part["leverage_factor"]] if error == "prediction" else []
         return [part["coef"], spread, dof, *factor]
 
-    block = partial(_error_bars, quantiles=levels)
+    block = partial(error_bars, quantiles=levels)
     outputs = {"prediction": Output({"quantile": len(levels)})}
     require_all_terms(model, settings, design)
     result = at_new_times(model, settings, design, times, block, operands, outputs)

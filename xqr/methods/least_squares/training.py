@@ -1,29 +1,41 @@
 """The least-squares fit of a regression: plain, ridge or stepwise, and again in every fold."""
 
-from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Floats, Ints
+from xqr.core.arguments import Bools, Floats, Ints
 from xqr.core.cells.blocks import Output
 from xqr.core.errors import InputError
-from xqr.core.model import described, quantile_coord
+from xqr.core.model import Labels
 from xqr.core.status import Status
 from xqr.core.time.folds import Folds
 from xqr.methods.least_squares.selection import lowest, ridge_errors, stepwise_errors
+from xqr.regression.crossval import finish_mean, held_out
 from xqr.regression.problem import Regression
 from xqr.regression.record import (
+    MEAN_LABELS,
     blame_predictors,
     calibration_outputs,
-    label_calibration,
+    fit_outputs,
+    label_fit,
     leverage,
-    training_mean,
     usable_rows,
 )
 from xqr.regression.student import t_quantile
+
+_LABELS: Labels = {
+    **MEAN_LABELS,
+    "rmse": ("root mean squared error of validation", 1),
+    "selected": ("whether the term is in the model", 0),
+    "entry_step": ("step at which it enters, -1 for never", 0),
+    "n_selected": ("number of predictors selected", 0),
+    "calibration_rmse": ("standard error of the estimate", 1),
+    "validation_rmse": ("RMSE of the years left out", 1),
+    "penalty": ("chosen ridge penalty", 0),
+}
 
 
 @dataclass(frozen=True)
@@ -71,29 +83,27 @@ def _estimate(
     return found
 
 
-def _held_out(
-    x: Floats, y: Floats, w: Floats, years: Ints, tuning: Tuning, folds: Folds, quantiles: Floats
-) -> dict[str, np.ndarray]:
-    from xqr.kernels.reference import held_out_reference
+def error_bars(
+    x: Floats,
+    coef: Floats,
+    spread: Floats,
+    dof: Floats,
+    factor: Floats | None = None,
+    *,
+    quantiles: Floats,
+) -> dict[str, Floats]:
+    """Return quantiles of Student's t around the mean, widened by leverage if `factor` is given."""
+    error = spread[:, None] * (1 if factor is None else np.sqrt(1 + leverage(factor, x)))
+    multiples = t_quantile(dof, quantiles)[:, :, None]
+    return {"prediction": coef[:, None] @ x + multiples * error[:, None]}
 
-    mean = np.full(y.shape, np.nan)
-    levels = np.full((len(y), len(quantiles), y.shape[1]), np.nan)
-    for train, test in zip(*folds, strict=True):
-        fit, new = _estimate(x, y, w * train, years, tuning), x[:, :, test]
-        dof = fit["n_obs"] - fit["n_parameters"]
-        variance = (fit["calibration_sse"] / dof)[:, None]
-        error = np.sqrt(variance * (1 + leverage(fit["leverage_factor"], new)))
-        centre = fit["coef"][:, None] @ new
-        mean[:, test] = centre[:, 0]
-        levels[:, :, test] = centre + t_quantile(dof, quantiles)[:, :, None] * error[:, None]
-    reference = training_mean(y, usable_rows(x, y, w), folds)
-    return {
-        "prediction": mean,
-        "reference": reference,
-        "training_mean": reference,
-        "quantile_prediction": levels,
-        "quantile_reference": held_out_reference(y, quantiles, *folds),
-    }
+
+def _predict_fold(x: Floats, fit: dict[str, np.ndarray], quantiles: Floats) -> Floats:
+    """Return the mean, followed by the quantiles of its error bars, as (cell, level, row)."""
+    dof = fit["n_obs"] - fit["n_parameters"]
+    spread = np.sqrt(fit["calibration_sse"] / dof)
+    bars = error_bars(x, fit["coef"], spread, dof, fit["leverage_factor"], quantiles=quantiles)
+    return np.concatenate([fit["coef"][:, None] @ x, bars["prediction"]], axis=1)
 
 
 def _block(
@@ -115,8 +125,12 @@ def _block(
         (absent & found.get("selected", True)).any(axis=1) * Status.DROPPED_TERMS,
     )
     found["status"] = blame_predictors(status, y, x)
+
+    def predict(train: Bools, test: Bools) -> Floats:
+        return _predict_fold(x[:, :, test], _estimate(x, y, w * train, years, tuning), quantiles)
+
     if folds is not None:
-        found |= _held_out(x, y, w, years, tuning, folds, quantiles)
+        found |= finish_mean(held_out(folds, predict), y, usable_rows(x, y, w), quantiles, folds)
         squares = (found["prediction"] - y) ** 2
         scored = ~np.isnan(squares)
         with np.errstate(invalid="ignore"):
@@ -126,40 +140,20 @@ def _block(
     return found
 
 
-def _variables(
-    regression: Regression, tuning: Tuning, folds: Folds | None, quantiles: Floats
-) -> dict[str, tuple[Output, str, str]]:
-    """Return the shape, description and units of what the model holds besides its calibration."""
-    y = regression.y
-    terms: dict[Hashable, int] = {"term": len(regression.design.terms)}
-    variables = {
-        "coef": (Output(terms), f"coefficient: {y.name} per unit of the term", y.units),
-        "n_obs": (Output(dtype=np.int32), "number of times fitted", "1"),
-        "rmse": (Output(), "root mean squared error of validation", y.units),
-    }
+def _tuning_outputs(n_terms: int, tuning: Tuning) -> dict[str, Output]:
+    """Return the variables that say what was chosen, and why."""
     if tuning.steps is not None:
         curve = Output({"step": tuning.steps + 1})
-        variables |= {
-            "selected": (Output(terms, np.bool_), "whether the term is in the model", "1"),
-            "entry_step": (Output(terms, np.int32), "step at which it enters, -1 for never", "1"),
-            "n_selected": (Output(dtype=np.int32), "number of predictors selected", "1"),
-            "calibration_rmse": (curve, "standard error of the estimate", y.units),
-            "validation_rmse": (curve, "RMSE of the years left out", y.units),
+        return {
+            "selected": Output({"term": n_terms}, np.bool_),
+            "entry_step": Output({"term": n_terms}, np.int32),
+            "n_selected": Output(dtype=np.int32),
+            "calibration_rmse": curve,
+            "validation_rmse": curve,
         }
-    elif tuning.chooses:
-        curve = Output({"ridge": len(tuning.penalties)})
-        variables["penalty"] = Output(), "chosen ridge penalty", "1"
-        variables["validation_rmse"] = curve, "RMSE of the years left out", y.units
-    if folds is not None:
-        times = {y.time: len(y.timeline)}
-        levels = Output({"quantile": len(quantiles), **times})
-        variables |= {
-            "prediction": (Output(times), f"out-of-sample mean of {y.name}", y.units),
-            "reference": (Output(times), f"mean of {y.name} in the training years", y.units),
-            "quantile_prediction": (levels, f"out-of-sample quantile of {y.name}", y.units),
-            "quantile_reference": (levels, f"quantile of {y.name} in the training years", y.units),
-        }
-    return variables
+    if tuning.chooses:
+        return {"penalty": Output(), "validation_rmse": Output({"ridge": len(tuning.penalties)})}
+    return {}
 
 
 def fit_mean(
@@ -174,22 +168,16 @@ def fit_mean(
             f"choosing by cross-validation needs 3 training years, but there are {n_years}; use a "
             "longer record, or give ridge= a number and leave out select="
         )
-    variables = _variables(regression, tuning, folds, quantiles)
-    outputs = {name: output for name, (output, _, _) in variables.items()}
-    outputs |= {"status": Output(dtype=np.int16), "press": Output()}
-    outputs |= calibration_outputs(regression, folds, None)
+    outputs = fit_outputs(regression, quantiles, folds, of_mean=True)
+    outputs |= {"rmse": Output(), "press": Output()}
+    outputs |= _tuning_outputs(len(regression.design.terms), tuning)
+    outputs |= calibration_outputs(regression, None)
     block = partial(_block, years=years, tuning=tuning, folds=folds, quantiles=quantiles)
     fitted = regression.map(block, outputs, 256 if tuning.chooses else 1)
-    for name, (_, text, units) in variables.items():
-        fitted[name] = described(fitted[name], text, units)
     if tuning.steps is not None:
         attrs = {"long_name": "number of predictors entered", "units": "1"}
         fitted.coords["step"] = "step", np.arange(tuning.steps + 1), attrs
     elif tuning.chooses:
         attrs = {"long_name": "ridge penalty", "units": "1"}
         fitted.coords["ridge"] = "ridge", np.array(tuning.penalties), attrs
-    if folds is not None:
-        fitted.coords["quantile"] = quantile_coord(quantiles)
-        fitted["observed"] = y.data.variable.transpose(y.time, ...)
-        fitted["observed"] = described(fitted["observed"], f"observed {y.name}", y.units)
-    return label_calibration(fitted, regression, folds)
+    return label_fit(fitted, y, quantiles, folds, _LABELS)

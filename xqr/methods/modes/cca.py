@@ -20,7 +20,6 @@ from xqr.methods.modes.stacking import (
     paired,
     read_fields,
 )
-from xqr.methods.predict import predicts
 from xqr.regression.design import Predictors
 from xqr.regression.problem import over_leads, target_settings
 
@@ -138,7 +137,7 @@ def cca(
         stacks = make_stacks(
             sides, (x_mask, y_mask), (x_weights, y_weights), standardize, max_missing
         )
-        settings.update(target_settings(fields[0]))
+        settings.update(target_settings(fields[0], "mean"))
         settings.update(x_variables=side_settings(stacks[0]), y_variables=side_settings(stacks[1]))
         return _solve(stacks[0], stacks[1], modes, x_modes, y_modes).assign_attrs(pairing=pairing)
 
@@ -149,7 +148,6 @@ def cca(
     return make_model(model, "cca", settings, x)
 
 
-@predicts("cca")
 def predict_cca(
     model: xr.Dataset,
     settings: dict[str, Any],

@@ -10,8 +10,8 @@ from xqr.core.arguments import Floats, Ints
 from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError, warn
 from xqr.core.model import require_variables
-from xqr.core.reading.field import Cells, Field, common_times
-from xqr.core.time.groups import GROUP_DIMS
+from xqr.core.reading.field import Cells, Field, at_common_times
+from xqr.core.time.groups import GROUP_DIMS, Groups
 from xqr.methods.mos.calibration import Calibration
 from xqr.methods.mos.hindcasts import (
     FEATURE,
@@ -22,8 +22,7 @@ from xqr.methods.mos.hindcasts import (
     read_hindcasts,
 )
 from xqr.methods.mos.reduction import LEAST_PRESENT, Reduction
-from xqr.methods.predict import predicts
-from xqr.regression.apply import model_groups, time_labels
+from xqr.regression.apply import each_season, model_groups
 from xqr.regression.design import Predictors
 
 _OF_CELLS = ("coef", "n_obs", "observed_mean", "loadings")
@@ -95,8 +94,10 @@ def _check_season(model: xr.Dataset, times: Field) -> None:
         )
 
 
-def _check_fitted(fitted: list[Ints], times: Field) -> None:
+def _check_fitted(model: xr.Dataset, groups: Groups, times: Field) -> None:
     """Refuse a forecast whose seasons have no fit at its lead; warn if only some have none."""
+    known = model["hindcast_mean"].notnull()
+    fitted = [rows for label, rows in groups.rows.items() if groups.part(known, label).any()]
     left = np.setdiff1d(np.arange(len(times.timeline)), np.concatenate([[], *fitted]))
     if not left.size:
         return
@@ -139,7 +140,6 @@ def _features(
     return forecast_features(fields, sources, positions, regrid)
 
 
-@predicts("mos")
 def predict_mos(
     model: xr.Dataset,
     settings: dict[str, Any],
@@ -151,40 +151,23 @@ def predict_mos(
     """Return the quantiles at the forecast's valid times, each by its own season's fit."""
     model, cells = _selection(model, settings)
     fields = match_sources(read_hindcasts(x, dim), settings["hindcasts"])
-    fields = [f.take(rows) for f, rows in zip(fields, common_times(fields)[0], strict=True)]
+    fields, _ = at_common_times(fields)
     times = fields[0]
     values = _features(model, settings, fields, cells, regrid)
     levels = model["quantile"]
-
-    def seasonal(part: xr.Dataset, rows: Ints) -> Floats:
-        fit = _calibration(part, cells)
-        out = np.full((levels.size, len(values), *cells.shape), np.nan)
-        _check_gaps(fit, values[rows])
-        _check_range(fit.reduction, values[rows])
-        out[:, rows] = fit.quantiles(values[rows]).reshape(levels.size, len(rows), *cells.shape)
-        return out
-
-    dims: tuple[Hashable, ...] = ("quantile", settings["time"], *cells.dims)
-    groups = model_groups(model, settings, times)
-    coords = time_labels(times, settings["time"])
-    coords["quantile"] = xr.Variable("quantile", np.atleast_1d(levels), levels.attrs)
+    coords = {"quantile": ("quantile", np.atleast_1d(levels), levels.attrs), **cells.coords.coords}
+    groups = model_groups(model, settings, times.timeline)
     if groups is None:
         _check_season(model, times)
-        prediction = seasonal(model, np.arange(len(values)))
     else:
-        whole = groups.dim in model.dims
-        fits = [
-            (model.sel({groups.dim: label}) if whole else model, rows)
-            for label, rows in groups.rows.items()
-        ]
-        _check_fitted([rows for part, rows in fits if part["hindcast_mean"].notnull().any()], times)
-        parts = [seasonal(*fit) for fit in fits]
-        rows = np.concatenate(list(groups.rows.values()))
-        if len(np.unique(rows)) == len(rows):
-            prediction = np.fmax.reduce(parts)
-        else:  # overlapping seasons keep their dimension
-            prediction, dims = np.stack(parts), (groups.dim, *dims)
-            coords[groups.dim] = model[groups.dim].variable
-    return (
-        xr.DataArray(prediction, dims=dims).assign_coords(cells.coords.coords).assign_coords(coords)
-    )
+        _check_fitted(model, groups, times)
+
+    def predict(part: xr.Dataset, rows: Ints, _: Any) -> xr.Dataset:
+        fit = _calibration(part, cells)
+        _check_gaps(fit, values[rows])
+        _check_range(fit.reduction, values[rows])
+        found = fit.quantiles(values[rows]).reshape(levels.size, len(rows), *cells.shape)
+        return xr.Dataset({"prediction": (("quantile", settings["time"], *cells.dims), found)})
+
+    prediction = each_season(model, settings, times, predict, padded=True)["prediction"]
+    return prediction.assign_coords(coords)

@@ -11,7 +11,7 @@ from xqr.core.arguments import DEFAULT_QUANTILES, Data, Quantiles, check_choice,
 from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError
 from xqr.core.model import make_model
-from xqr.core.reading.field import Field, as_field, common_times
+from xqr.core.reading.field import Field, as_field, at_common_times
 from xqr.core.reading.forecasts import at_valid_time
 from xqr.core.status import Status
 from xqr.core.time.folds import CV
@@ -24,17 +24,11 @@ from xqr.regression.design import Predictors
 from xqr.regression.problem import over_leads, target_settings
 
 
-def _paired(y: Field, fields: list[Field]) -> tuple[Field, list[Field], str]:
-    rows, pairing = common_times([y, *fields])
-    y, *fields = (field.take(index) for field, index in zip([y, *fields], rows, strict=True))
-    return y, fields, pairing
-
-
 def _has_several_starts(y: Field, hindcast: Predictors, dim: Hashable | None, home: Data) -> bool:
     """Return whether, at any lead, the hindcast meets monthly observations in several months."""
 
     def count_months(part: Predictors) -> xr.Dataset:
-        line = _paired(y, read_hindcasts(part, dim, home))[0].timeline
+        line = at_common_times([y, *read_hindcasts(part, dim, home)])[0][0].timeline
         return xr.Dataset({"months": len(np.unique(line.month))})
 
     monthly = y.timeline.frequency == "monthly"
@@ -153,7 +147,7 @@ def mos(
     settings |= {"by": by, "cv": cv, "regrid": regrid}
 
     def one_lead(part: Predictors) -> xr.Dataset:
-        y, fields, pairing = _paired(observed, read_hindcasts(part, dim, data))
+        (y, *fields), pairing = at_common_times([observed, *read_hindcasts(part, dim, data)])
         local = reduce == "local"
         x = Hindcasts.local(fields, y.cells, regrid) if local else Hindcasts.fields(fields)
         settings["hindcasts"] = x.sources

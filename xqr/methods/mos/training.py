@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,14 @@ import xarray as xr
 
 from xqr.core.arguments import Bools, Floats
 from xqr.core.axes import attribute
-from xqr.core.cells.blocks import one_blas_thread, run_all
+from xqr.core.cells.blocks import one_blas_thread
 from xqr.core.errors import InputError
 from xqr.core.memory import require_memory
-from xqr.core.model import quantile_coord
+from xqr.core.model import Labels, labelled
 from xqr.core.options import thread_count
-from xqr.core.reading.field import Field
+from xqr.core.reading.field import Cells, Field
 from xqr.core.status import Status
-from xqr.core.time.folds import CV, make_folds
+from xqr.core.time.folds import CV, Folds, make_folds
 from xqr.core.units import normal_units
 from xqr.methods.mos.calibration import Calibration, calibrate
 from xqr.methods.mos.hindcasts import (
@@ -31,6 +32,8 @@ from xqr.methods.mos.hindcasts import (
 from xqr.methods.mos.patterns import Geometry
 from xqr.methods.mos.recipe import Recipe
 from xqr.methods.mos.surroundings import Surroundings
+from xqr.regression.crossval import finish, held_out
+from xqr.regression.record import fold_outputs, label_fit
 
 TERCILES = np.array([1 / 3, 2 / 3])
 _SIGNED = re.compile("temperature|anomal")
@@ -45,79 +48,76 @@ def _may_end_at_zero(y: Field) -> bool:
     return not (temperature or "xqr_anomaly" in y.data.attrs or _SIGNED.search(words))
 
 
-class _Labels:
+_LABELS: Labels = {
+    "observed_mean": ("mean of {}", 1),
+    "loadings": ("{} per unit of the score", 1),
+    "floor": ("lowest possible quantile, if any", 1),
+    "climatology": ("tercile of {}", 1),
+    "tercile": ("level of the tercile", 0),
+    "mode": ("mode", 0),
+}
+_HINDCAST_LABELS: Labels = {
+    "hindcast_mean": ("mean of the hindcast", 1),
+    "hindcast_limit": ("largest anomaly that counts, if any", 1),
+    "projection": ("score per unit of the hindcast's anomaly", 0),
+}
+_POSITION_LABELS: Labels = {
+    "hindcast_lat": ("latitude in the hindcast", 1),
+    "hindcast_lon": ("longitude in the hindcast", 1),
+}
+
+
+@dataclass(frozen=True)
+class _OnCells:
     """Turns arrays whose last axis is the cells with data into variables on the target's cells."""
 
-    def __init__(self, y: Field, active: Bools) -> None:
-        self._cells, self._active = y.cells, active
+    cells: Cells
+    active: Bools
 
-    def __call__(
-        self,
-        dims: tuple[Hashable, ...],
-        values: np.ndarray,
-        name: str,
-        units: str,
-        fill: Any = np.nan,
-    ) -> xr.Variable:
-        whole = np.full((*values.shape[:-1], len(self._active)), fill, values.dtype)
-        whole[..., self._active] = values
-        return xr.Variable(
-            (*dims, *self._cells.dims),
-            whole.reshape(values.shape[:-1] + self._cells.shape),
-            _attrs(name, units),
-        )
+    def __call__(self, values: np.ndarray, *dims: Hashable, fill: Any = np.nan) -> xr.Variable:
+        whole = np.full((*values.shape[:-1], len(self.active)), fill, values.dtype)
+        whole[..., self.active] = values
+        shape = values.shape[:-1] + self.cells.shape
+        return xr.Variable((*dims, *self.cells.dims), whole.reshape(shape))
 
 
-def _attrs(long_name: str, units: str) -> dict[str, str]:
-    return {"long_name": long_name} | ({"units": units} if units else {})
-
-
-def _hindcast_variables(fit: Calibration, x: Hindcasts, label: _Labels) -> dict[str, xr.Variable]:
+def _hindcast_variables(fit: Calibration, x: Hindcasts, on_cells: _OnCells) -> xr.Dataset:
     """Return the way from a forecast to its scores."""
-    centre, projection = fit.reduction.centre, fit.reduction.projection
+    reduction = fit.reduction
+    local = reduction.centre.ndim == 2
+    inputs = LAYER if local else FEATURE
+    place: Any = on_cells if local else lambda values, *dims: xr.Variable(dims, values)
+    limit = np.where(np.isfinite(reduction.limit), reduction.limit, np.nan)
+    variables = {
+        "hindcast_mean": place(reduction.centre, inputs),
+        "hindcast_limit": place(limit, inputs),
+        "projection": place(reduction.projection, "mode", inputs),
+    }
+    if not local:
+        variables["hindcast_lat"] = place(x.positions[0], FEATURE)
+        variables["hindcast_lon"] = place(x.positions[1], FEATURE)
     units = {source["units"] for source in x.sources}
     unit = (units.pop() if len(units) == 1 else "") or "1"
-    limit = np.where(np.isfinite(fit.reduction.limit), fit.reduction.limit, np.nan)
-    mean, largest = ("mean of the hindcast", unit), ("largest anomaly that counts, if any", unit)
-    weight = "score per unit of the hindcast's anomaly", "1"
-    if centre.ndim == 2:
-        return {
-            "hindcast_mean": label((LAYER,), centre, *mean),
-            "hindcast_limit": label((LAYER,), limit, *largest),
-            "projection": label(("mode", LAYER), projection, *weight),
-        }
-    lat, lon = x.positions
-    return {
-        "hindcast_mean": xr.Variable(FEATURE, centre, _attrs(*mean)),
-        "hindcast_limit": xr.Variable(FEATURE, limit, _attrs(*largest)),
-        "projection": xr.Variable(("mode", FEATURE), projection, _attrs(*weight)),
-        "hindcast_lat": xr.Variable(FEATURE, lat, _attrs("latitude in the hindcast", "degrees")),
-        "hindcast_lon": xr.Variable(FEATURE, lon, _attrs("longitude in the hindcast", "degrees")),
-    }
+    found = labelled(xr.Dataset(variables), _HINDCAST_LABELS, "", unit)
+    return labelled(found, _POSITION_LABELS, "", "degrees")
 
 
-def _model(fit: Calibration, y: Field, x: Hindcasts, label: _Labels, recipe: Recipe) -> xr.Dataset:
-    name, units = y.name, y.units
-    floor = fit.floor if np.isfinite(fit.floor) else np.nan
+def _model(fit: Calibration, x: Hindcasts, on_cells: _OnCells) -> xr.Dataset:
     variables = {
-        "coef": label(
-            ("quantile", "term"), fit.coef, f"coefficient: {name} per unit of the term", units
-        ),
-        "status": label((), fit.status, "status", "1", Status.NO_DATA),
-        "n_obs": label((), fit.n_obs.astype(np.int32), "number of times fitted", "1", 0),
-        "observed_mean": label((), fit.mean, f"mean of {name}", units),
-        "loadings": label(
-            ("mode",), fit.reduction.loadings, f"{name} per unit of the score", units
-        ),
-        "floor": xr.Variable((), floor, _attrs("lowest possible quantile, if any", units)),
+        "coef": on_cells(fit.coef, "quantile", "term"),
+        "status": on_cells(fit.status, fill=Status.NO_DATA),
+        "n_obs": on_cells(fit.n_obs.astype(np.int32), fill=0),
+        "observed_mean": on_cells(fit.mean),
+        "loadings": on_cells(fit.reduction.loadings, "mode"),
+        "floor": xr.Variable((), fit.floor if np.isfinite(fit.floor) else np.nan),
+        **_hindcast_variables(fit, x, on_cells).variables,
     }
-    modes = np.arange(1, len(fit.reduction.loadings) + 1)
     coords = {
-        "quantile": quantile_coord(recipe.quantiles),
         "term": ("term", np.array(fit.terms, object), {"long_name": "term of the design"}),
-        "mode": ("mode", modes, _attrs("mode", "1")),
+        "mode": np.arange(1, len(fit.reduction.loadings) + 1),
+        "tercile": TERCILES,
     }
-    return xr.Dataset(variables | _hindcast_variables(fit, x, label), coords)
+    return xr.Dataset(variables, coords)
 
 
 def _refuse_taken_names(y: Field) -> None:
@@ -130,7 +130,7 @@ def _refuse_taken_names(y: Field) -> None:
 
 def train(y: Field, x: Hindcasts, recipe: Recipe, cv: CV) -> xr.Dataset:
     """Fit one season at one lead, on a target and hindcasts that are paired in time."""
-    from xqr.kernels.reference import fold_quantiles, held_out_reference
+    from xqr.kernels.reference import fold_quantiles
 
     _refuse_taken_names(y)
     quantiles, n_rows = recipe.quantiles, len(y.timeline)
@@ -149,36 +149,31 @@ def train(y: Field, x: Hindcasts, recipe: Recipe, cv: CV) -> xr.Dataset:
             f"({y.timeline.span}); mos needs many years of both"
         )
     bounded, folds = _may_end_at_zero(y), make_folds(cv, y.timeline)
-    prediction = np.full((len(quantiles), n_rows if folds else 0, values.shape[1]), np.nan)
 
     def fitted(rows: Bools) -> Calibration:
         return calibrate(features[rows], values[rows], geometry, bounded, recipe)
 
-    def predict_fold(rows: tuple[Bools, Bools]) -> None:
-        training, held_out = rows[0] & usable, rows[1]
-        if training.sum() > 1:
-            found = fitted(training).quantiles(features[held_out])
-            crossed = (found[1:] < found[:-1]).any(axis=0)
-            found[:, crossed] = np.sort(found[:, crossed], axis=0)
-            prediction[:, held_out] = found
+    def predict(train: Bools, test: Bools) -> Floats:
+        if train.sum() < 2:
+            return np.full((len(quantiles), test.sum(), values.shape[1]), np.nan)
+        return fitted(train).quantiles(features[test])
 
+    on_cells = _OnCells(y.cells, active)
+    by_cell = np.ascontiguousarray(values.T)
     with one_blas_thread():
-        fit = fitted(usable)
-        run_all(predict_fold, list(zip(*folds, strict=True)) if folds else [], thread_count())
-    label, by_cell = _Labels(y, active), np.ascontiguousarray(values.T)
-    model = _model(fit, y, x, label, recipe)
-    terciles: Floats = fold_quantiles(by_cell, TERCILES, usable[None])[:, :, 0].T
-    model["climatology"] = label(("tercile",), terciles, f"tercile of {y.name}", y.units)
-    model.coords["tercile"] = ("tercile", TERCILES, _attrs("level of the tercile", "1"))
-    if folds is not None:
-        reference = held_out_reference(by_cell, quantiles, folds.train & usable, folds.test)
-        dims = ("quantile", y.time)
-        text = f"climatological quantile of {y.name} in the training years"
-        model["prediction"] = label(
-            dims, prediction, f"out-of-sample quantile of {y.name}", y.units
-        )
-        model["reference"] = label(dims, reference.transpose(1, 2, 0), text, y.units)
-        model["observed"] = label(dims[1:], values, f"observed {y.name}", y.units)
-        model = model.assign_coords(y.time_coords)
+        model = _model(fitted(usable), x, on_cells)
+        if folds is not None:
+            folds = Folds(folds.train & usable, folds.test)
+            prediction = held_out(folds, predict, axis=1, threads=thread_count())
+            prediction = np.moveaxis(prediction, -1, 0)
+            ending = finish(prediction, by_cell, np.isfinite(by_cell), quantiles, folds)
+            del prediction  # a field may be large
+            for name, output in fold_outputs(y, len(quantiles)).items():
+                model[name] = on_cells(np.moveaxis(ending.pop(name), 0, -1), *output.sizes)
+            model = model.assign_coords(y.time_coords)
+    terciles = fold_quantiles(by_cell, TERCILES, usable[None])[:, :, 0]
+    model["climatology"] = on_cells(terciles.T, "tercile")
+    loaded = xr.DataArray(on_cells(values, y.time), name=y.name, attrs=y.data.attrs)
+    model = label_fit(model, replace(y, data=loaded), quantiles, folds, _LABELS)
     taken = [name for name in y.cells.coords.variables if name in model.variables]
     return model.assign_coords(y.cells.coords.drop_vars(taken).coords)

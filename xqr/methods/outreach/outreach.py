@@ -11,7 +11,7 @@ import xarray as xr
 from xqr.core.arguments import Data, Floats, check_count
 from xqr.core.cells.blocks import Output, map_cells
 from xqr.core.errors import InputError
-from xqr.core.model import described, make_model
+from xqr.core.model import Labels, described, labelled, make_model
 from xqr.core.reading.field import Field, as_field
 from xqr.methods.outreach.bands import Bands
 from xqr.methods.outreach.checks import RESIDUAL_CHECKS, check_residuals, watched_for_cycle
@@ -20,6 +20,16 @@ from xqr.methods.outreach.memory_extent import typical_extent
 from xqr.methods.outreach.options import make_bands, steps_of, window_ends
 from xqr.methods.outreach.record import as_record
 from xqr.regression.problem import target_settings
+
+_LABELS: Labels = {
+    "length": ("steps for which the trend held, infinite if never falsified", 0),
+    "width": ("width of the band at the end of the outreach", 1),
+    "predicted_length": ("steps extrapolated from the earlier finite lengths", 0),
+    "expected_length": ("steps of outreach expected from the end of the record", 0),
+    "correlation": ("correlation of actual with predicted lengths", 0),
+    "n_obs": ("number of values", 0),
+    **{name: (text, 0) for name, text in RESIDUAL_CHECKS.items()},
+}
 
 
 def _is_auto(value: object) -> bool:
@@ -36,26 +46,16 @@ def _test_block(
 def _test_windows(y: Field, bands: Bands, diagnostics: bool) -> xr.Dataset:
     steps = steps_of(y)
     rows = window_ends(steps, bands.window)
-    by_window = {
-        "length": ("steps for which the trend held, infinite if never falsified", "1"),
-        "width": ("width of the band at the end of the outreach", y.units),
-        "score": ("length of the outreach over its width", f"1/({y.units})" if y.units else "1"),
-        "predicted_length": ("steps extrapolated from the earlier finite lengths", "1"),
-    }
-    if diagnostics:
-        by_window |= {name: (text, "1") for name, text in RESIDUAL_CHECKS.items()}
-    by_cell = {
-        "expected_length": ("steps of outreach expected from the end of the record", "1"),
-        "correlation": ("correlation of actual with predicted lengths", "1"),
-        "n_obs": ("number of values", "1"),
-    }
+    by_window = ["length", "width", "score", "predicted_length"]
+    by_window += RESIDUAL_CHECKS if diagnostics else ()
     outputs = {name: Output({y.time: len(rows)}) for name in by_window}
-    outputs |= {name: Output() for name in by_cell}
+    outputs |= {"expected_length": Output(), "correlation": Output()}
     outputs |= {"n_obs": Output(dtype=np.int32), "status": Output(dtype=np.int16)}
     block = partial(_test_block, bands, steps, steps[rows], diagnostics)
     model = map_cells(block, [y.data], outputs, y.cells)
-    for name, (text, units) in (by_window | by_cell).items():
-        model[name] = described(model[name], text, units)
+    model = labelled(model, _LABELS, y.name, y.units)
+    units = f"1/({y.units})" if y.units else "1"
+    model["score"] = described(model["score"], "length of the outreach over its width", units)
     return model.assign_coords({name: coord[rows] for name, coord in y.time_coords.items()})
 
 

@@ -17,7 +17,6 @@ from xqr.core.reading.field import times_field
 from xqr.methods.outreach.bands import Bands
 from xqr.methods.outreach.record import Record
 from xqr.methods.outreach.scenarios import find_exits, read_scenarios
-from xqr.methods.predict import predicts
 from xqr.regression.apply import time_labels
 
 _PARTS = {"lower": "lower bound of", "trend": "extrapolated trend of", "upper": "upper bound of"}
@@ -140,8 +139,7 @@ def wedge(
     return make_result(result.assign_coords({time: times, "ahead": steps_ahead}), "wedge", model)
 
 
-@predicts("outreach")
-def _predict_band(
+def predict_band(
     model: xr.Dataset, settings: dict[str, Any], x: Any, *, dim: Hashable | None = None
 ) -> xr.DataArray:
     """Give the last window's band at the times of `x`: any data with a time axis, or bare times."""

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from xqr.core.arguments import Floats, Ints
+from xqr.core.arguments import Bools, Floats, Ints
 from xqr.core.status import Status
 from xqr.core.time.folds import Folds
 from xqr.methods.reconstruct.choice import MOST_MODES, Choice, Modes, choose, shortest_overlap
@@ -14,7 +14,8 @@ from xqr.regression.autoregression.bootstrap import Noise, refit, simulate, wald
 from xqr.regression.autoregression.errors import error_quantile, even_rows, spread_out
 from xqr.regression.autoregression.estimation import Estimator, HeldOut, Order, Series
 from xqr.regression.autoregression.outputs import describe_errors, join_levels
-from xqr.regression.record import calibration_block, training_mean
+from xqr.regression.crossval import held_out, training_mean, uncrossed
+from xqr.regression.record import calibration_block
 
 # Each variable has a leading axis of length one, as for a block of one cell.
 Found = dict[str, np.ndarray]
@@ -106,10 +107,10 @@ class Cell:
             levels.append(found)
         found = levels[0] if recipe.of_mean else join_levels(levels)
         if not recipe.of_mean:
-            found |= {name: np.sort(found[name], axis=1) for name in _RISING if name in found}
+            found |= {name: uncrossed(found[name]) for name in _RISING if name in found}
         series, terms = self._series, 1 + found["modes"].max()
         coef = found["far_coef"][..., :terms]
-        found |= calibration_block(series.x[:, :terms], series.y, series.w, coef, None)
+        found |= calibration_block(series.x[:, :terms], series.y, series.w, coef)
         return found | {
             "training_mean": levels[0]["training_mean"],
             "patterns": self._basis.patterns[None],
@@ -141,18 +142,22 @@ class Cell:
     def _validate(self, choice: Choice, held: HeldOut, estimator: Estimator) -> Found:
         """Predict held-out rows from the proxies alone, as the distant past must be."""
         rows, series = self._rows, self._series
-        if self.folds is None:
-            folds, predictions = held.folds, held.fits.far_coef(widen=False) @ choice.series.x[0]
+
+        def predict(train: Bools, test: Bools) -> Floats:
+            if not test.any() or train.sum() < 2:
+                return np.full(test.sum(), np.nan)
+            x = self._basis_without(rows[~train]).design(self.proxies[:, rows])
+            training = replace(series, x=x[None]).only(train)
+            inner = choose(training, estimator, self.recipe.modes, self.recipe.ar)
+            return (inner.fit.far_coef(widen=False) @ inner.series.x[0])[0, test]
+
+        if self.folds is None:  # the blocks that gave the spread are fitted already
+            folds = held.folds
+            coef = held.fits.far_coef(widen=False)[folds.numbers]
+            predicted = np.where(folds.numbers < 0, np.nan, (coef.T * choice.series.x[0]).sum(0))
         else:
-            folds = Folds(*(mask[:, rows] for mask in self.folds))
-            predictions = np.full(folds.test.shape, np.nan)
-            for fold in np.flatnonzero(folds.test.any(axis=1) & (folds.train.sum(axis=1) > 1)):
-                x = self._basis_without(rows[~folds.train[fold]]).design(self.proxies[:, rows])
-                training = replace(series, x=x[None]).only(folds.train[fold])
-                inner = choose(training, estimator, self.recipe.modes, self.recipe.ar)
-                predictions[fold] = inner.fit.far_coef(widen=False) @ inner.series.x[0]
-        predicted = predictions[folds.test.argmax(axis=0), np.arange(len(rows))]
-        predicted[~folds.test.any(axis=0)] = np.nan
+            folds = self.folds.take(rows)
+            predicted = held_out(folds, predict)
         return {
             "held_out": self._at_all_times(predicted[None]),
             "training_mean": self._at_all_times(training_mean(series.y, series.w > 0, folds)),

@@ -61,7 +61,7 @@ class Job:
         found["observed"][:, self.overlap] = y
         sign = -1 if self.backward else 1
         proxies, steps = self.proxies[:, ::sign], sign * self.steps[::sign]
-        folds = self.folds and Folds(*(mask[:, ::sign] for mask in self.folds))
+        folds = self.folds and self.folds.take(slice(None, None, sign))
         for index, observed in enumerate(found["observed"]):
             cell = Cell(self.recipe, proxies, observed[::sign], steps, folds).reconstruct()
             for name in cell.keys() & outputs.keys():

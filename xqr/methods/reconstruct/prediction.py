@@ -13,9 +13,7 @@ from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError
 from xqr.core.model import require_variables
 from xqr.core.reading.field import Field
-from xqr.methods.predict import predicts
 from xqr.methods.reconstruct.proxies import Basis
-from xqr.methods.scoring.extrapolation import DESIGNS
 from xqr.regression.apply import model_cells, new_design
 from xqr.regression.autoregression.prediction import Lags, predict_with_lags
 from xqr.regression.design import INTERCEPT, Design, Predictors
@@ -25,7 +23,6 @@ def _proxy_design(
     model: xr.Dataset, settings: Mapping[str, Any], x: Predictors, dim: Hashable | None
 ) -> tuple[Design, Field]:
     """Return the proxies that the model uses, none of them local to a cell."""
-    require_variables(model, ["coef"], "keep it when selecting variables")
     terms = xr.Dataset({"coef": model["term"].variable}, {"term": model["term"].variable})
     design, times = new_design(terms, {**settings, "cells": []}, x, dim)
     joined = xr.concat(design.parts, "term").astype(np.float64)
@@ -37,7 +34,7 @@ def _scores(x: Floats, mean: Floats, std: Floats, patterns: Floats) -> dict[str,
     return {"scores": np.stack([basis.design(x[0, 1:]) for basis in bases])}
 
 
-def _mode_design(
+def mode_design(
     model: xr.Dataset,
     settings: Mapping[str, Any],
     x: Predictors,
@@ -57,10 +54,6 @@ def _mode_design(
     return Design((scores,), terms, {}), times
 
 
-DESIGNS["reconstruction"] = _mode_design
-
-
-@predicts("reconstruction")
 def predict_reconstruction(
     model: xr.Dataset,
     settings: dict[str, Any],

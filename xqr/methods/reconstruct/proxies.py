@@ -2,8 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from numbers import Real
-from typing import Self, TypeAlias
+from typing import Self
 
 import numpy as np
 import xarray as xr
@@ -13,10 +12,9 @@ from xqr.core.errors import InputError, warn
 from xqr.core.pca import principal_components
 from xqr.core.reading.field import Cells, Field
 from xqr.core.time.pairing import pair_times
+from xqr.core.time.periods import Period, Span, years_of
 from xqr.core.time.timeline import Timeline
 from xqr.regression.design import Predictors, make_design, predictor_arrays, predictor_field
-
-Period: TypeAlias = tuple[int | None, int | None] | slice | None
 
 NO_CELLS = Cells({}, xr.Dataset())  # the target shares no dimension with the proxies
 _FEW = 3
@@ -55,36 +53,19 @@ class Basis:
         return np.vstack([np.ones(values.shape[1]), scores])
 
 
-def _years(line: Timeline) -> np.ndarray:
-    numbered = line.frequency == "index" and line.stamps.dtype.kind in "iuf"
-    return line.stamps if numbered else line.year
-
-
-def _limits(period: Period) -> tuple[float, float]:
-    """Return the first and last year, each infinite if it is open."""
-    given = slice(None) if period is None else period
-    ends = np.array((given.start, given.stop) if isinstance(given, slice) else given, object)
-    if ends.shape == (2,):  # years may be text, as in xarray's sel
-        ends[:] = [int(end) if isinstance(end, str) and end.isdigit() else end for end in ends]
-    if ends.shape != (2,) or not all(isinstance(end, Real | None) for end in ends):
-        raise InputError(f"period must be two years, such as (998, 1998), not {period!r}")
-    first, last = -np.inf if ends[0] is None else ends[0], np.inf if ends[1] is None else ends[1]
-    if first > last:
-        raise InputError(f"the period {period!r} ends before it starts; swap its years")
-    return first, last
-
-
 def _in_period(line: Timeline, period: Period, target: Timeline, needed: int) -> tuple[Bools, bool]:
     """Return the rows of the period, and whether it has an end.
 
     A period with too few times of the target is extended over the rest of them.
     """
-    (first, last), years, observed = _limits(period), _years(line), _years(target)
-    if not ((years >= first) & (years <= last)).any():
+    span = Span.read(period, "period")
+    if not span.holds(line).any():
         raise InputError(f"the period {period!r} lies outside the proxies, which run {line.span}")
-    if ((observed >= first) & (observed <= last)).sum() < needed:
-        first, last = min(first, observed.min()), np.inf if last < observed.max() else last
-    return (years >= first) & (years <= last), last < np.inf
+    if span.holds(target).sum() < needed:
+        ends_early = not Span(last=span.last).holds(target).all()
+        first = min(span.first, (years_of(target).min(),))
+        span = Span(first) if ends_early else Span(first, span.last)
+    return span.holds(line), span.last[0] < np.inf
 
 
 def _spanning(values: Floats, line: Timeline, inside: Bools, closed: bool) -> tuple[Ints, Ints]:

@@ -22,11 +22,12 @@ from xqr.core.model import make_model
 from xqr.core.reading.field import Field, as_field
 from xqr.core.time.folds import CV, Folds, make_folds
 from xqr.core.time.pairing import pair_times
+from xqr.core.time.periods import Period
 from xqr.methods.reconstruct.cell import Recipe
 from xqr.methods.reconstruct.choice import shortest_overlap
 from xqr.methods.reconstruct.job import Job
 from xqr.methods.reconstruct.labels import label_reconstruction
-from xqr.methods.reconstruct.proxies import Basis, Period, Proxies, gather
+from xqr.methods.reconstruct.proxies import Basis, Proxies, gather
 from xqr.regression.autoregression.bootstrap import SAMPLES
 from xqr.regression.autoregression.errors import spread_out
 from xqr.regression.autoregression.estimation import Estimator, check_order
@@ -193,7 +194,8 @@ def reconstruct(
     job = Job(recipe, chosen.values, n_modes, time, steps, direction == "backward", overlap, folds)
     fitted = map_cells(job, [y.data], job.outputs, y.cells, cost=10_000)
     model = label_reconstruction(fitted, job, y, chosen, levels)
-    settings = target_settings(y) | {"predictors": chosen.units, "time": job.time}
+    settings = target_settings(y, "mean" if least_squares else "quantiles")
+    settings |= {"predictors": chosen.units, "time": job.time}
     settings |= {"frequency": chosen.times.timeline.frequency, "direction": direction}
     settings |= {"modes": modes, "ar": ar, "ar_steps": ar_steps, "modes_from": modes_from}
     settings |= {"samples": samples, "bootstrap": bootstrap, "confidence": confidence}

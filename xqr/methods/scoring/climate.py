@@ -1,7 +1,6 @@
 """The climatology of a record of observations, as each fold's training years give it."""
 
-import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self
@@ -13,19 +12,10 @@ from xqr.core.arguments import Bools, Floats
 from xqr.core.cells.blocks import BlockFunction, Operand, Output, map_cells
 from xqr.core.errors import InputError, warn
 from xqr.core.reading.field import Cells, as_slice
-from xqr.core.time.folds import CV, Folds, Scheme, make_folds
+from xqr.core.time.folds import CV, Folds, make_folds
 from xqr.core.time.groups import GROUP_DIMS, By, group_rows
 from xqr.core.time.timeline import Timeline
-
-
-def saved_scheme(settings: Mapping[str, Any]) -> CV:
-    """Return the scheme that a model was cross-validated with, of which it keeps the repr."""
-    name, _, arguments = str(settings.get("cv")).partition("(")
-    schemes: dict[str, Any] = {scheme.__name__: scheme for scheme in Scheme.__subclasses__()}
-    if name not in schemes:
-        return "loo"
-    numbers = re.findall(r"(\w+)=(?:np\.\w+\()?(-?\d+)", arguments)
-    return schemes[name](**{key: int(number) for key, number in numbers})
+from xqr.regression.crossval import held_out, training_mean
 
 
 def stored_groups(probabilities: xr.DataArray) -> By:
@@ -49,15 +39,20 @@ def _group_quantiles(y: Floats, *, levels: Floats, train: Bools) -> dict[str, Fl
 def _held_out_shares(
     y: Floats, limits: Floats, *, folds: Folds, by_fold: bool
 ) -> dict[str, Floats]:
-    shares = np.full((max(len(y), len(limits)), limits.shape[1], y.shape[1]), np.nan)
-    limits = np.broadcast_to(limits, shares.shape)
-    for train, test in zip(*folds, strict=True):
+    limits = np.broadcast_to(limits, (max(len(y), len(limits)), limits.shape[1], y.shape[1]))
+
+    def predict(train: Bools, test: Bools) -> Floats:
         limit = limits[:, :, [test.argmax()] if by_fold else train]
         excess = y[:, None, train] - limit
         with np.errstate(invalid="ignore"):
             share = (excess <= 0).sum(axis=2) / np.isfinite(excess).sum(axis=2)
-        shares[:, :, test] = share[:, :, None]
-    return {"found": shares}
+        return np.repeat(share[:, :, None], test.sum(), axis=2)
+
+    return {"found": held_out(folds, predict)}
+
+
+def _held_out_means(y: Floats, *, folds: Folds) -> dict[str, Floats]:
+    return {"found": training_mean(y, np.isfinite(y), folds)[:, None]}
 
 
 @dataclass(frozen=True)
@@ -71,6 +66,7 @@ class Record:
     # A model's leads or overlapping seasons, each of which has only some of the times.
     layers: tuple[Hashable, ...] = ()
     is_cut: bool = False  # some of a model's times were selected, so the rest is lost
+    extends: bool = False  # it has times never observed, whose climatology is that of all others
 
     def in_months_of(self, times: Timeline) -> tuple[Self, np.ndarray]:
         """Return the record without the months that `times` lack, and which rows those are."""
@@ -102,6 +98,9 @@ class Record:
             assert folds is not None
             parts.append(np.zeros((2, len(folds.train), len(self.timeline)), np.bool_))
             parts[-1][:, :, own] = folds
+        if self.extends:
+            observed = np.isin(np.arange(len(self.timeline)), rows)
+            parts.append(np.array([[observed], [~observed]]))
         return Folds(*np.concatenate(parts, axis=1))
 
     def _held_out(self, block: Any, count: int, *others: xr.DataArray) -> xr.DataArray:
@@ -118,8 +117,9 @@ class Record:
                 each = [[a.isel(i, missing_dims="ignore") for a in (values, *arrays)] for i in at]
                 return xr.concat([layer(*one) for one in each], dim)
             rows = np.arange(len(values))
-            if self.layers and (filled := values.notnull().any(values.dims[1:]).values).any():
-                rows = rows[filled]
+            if self.layers or self.extends:
+                filled = values.notnull().any(values.dims[1:]).values
+                rows = rows[filled] if filled.any() else rows
             function = partial(block, folds=self._folds(rows))
             return _run(function, [values, *arrays], {"quantile": count, "_row": len(values)})
 
@@ -128,6 +128,10 @@ class Record:
     def held_out_quantiles(self, levels: Floats) -> xr.DataArray:
         """Return, at each row, the quantiles of the years that its fold trains on."""
         return self._held_out(partial(_held_out_quantiles, levels=levels), len(levels))
+
+    def held_out_means(self) -> xr.DataArray:
+        """Return their mean, as (row, *cells)."""
+        return self._held_out(_held_out_means, 1).squeeze("quantile")
 
     def held_out_shares(self, limits: xr.DataArray, by_fold: bool) -> xr.DataArray:
         """Return how often those years lie at or below some limits, which may be each fold's."""

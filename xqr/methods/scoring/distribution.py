@@ -12,6 +12,7 @@ import xarray as xr
 from xqr.core.arguments import Floats, check_count
 from xqr.core.errors import InputError
 from xqr.core.units import require_same_units
+from xqr.regression.crossval import uncrossed
 
 Thresholds: TypeAlias = float | Sequence[float] | np.ndarray | xr.DataArray | None
 Categories: TypeAlias = int | float | Sequence[float] | np.ndarray
@@ -39,7 +40,7 @@ def probability_below(values: Floats, levels: Floats, limits: Floats) -> Floats:
     """
     from scipy.special import ndtr, ndtri
 
-    values, z, last = np.sort(values, axis=1), ndtri(levels), len(levels) - 1
+    values, z, last = uncrossed(values), ndtri(levels), len(levels) - 1
     middle = int(np.argmin(np.abs(z)))
     passed = (values[:, None] <= limits[:, :, None]).sum(axis=2)
     anchor = np.maximum(passed - 1, 0)
@@ -53,7 +54,7 @@ def probability_below(values: Floats, levels: Floats, limits: Floats) -> Floats:
     z_start, z_end = np.where(start == mass, top, z[anchor]), np.where(end == mass, top, z[other])
     slope = (z_end - z_start) / np.where(flat, 1, end - start)
     found = np.where(flat, passed > 0, ndtr(z_start + slope * (limits - start)))
-    return np.where(np.isnan(values[:, -1:] + limits), np.nan, found)
+    return np.where(np.isnan(values.sum(axis=1, keepdims=True) + limits), np.nan, found)
 
 
 def as_categories(below: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """Flags predictors that lie outside the cloud on which a model was trained."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -10,29 +10,14 @@ from xqr.core.arguments import Data, Floats
 from xqr.core.cells.blocks import Output
 from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError
-from xqr.core.model import described, make_array, read_model, require_variables
-from xqr.core.reading.field import Cells, Field
-from xqr.core.reading.forecasts import at_lead
-from xqr.regression.apply import at_new_times, new_design
-from xqr.regression.design import INTERCEPT, Design, Predictors, as_list
-from xqr.regression.problem import over_leads
-from xqr.regression.record import leverage, leverage_factor
-
-DesignMaker = Callable[..., tuple[Design, Field]]
-
-# The kinds of model whose terms are not simply their predictors, with their own `new_design`.
-DESIGNS: dict[str, DesignMaker] = {}
+from xqr.core.model import described, make_array, require_variables
+from xqr.core.reading.field import Cells
+from xqr.methods.scoring.models import design_maker
+from xqr.regression.apply import at_new_times, each_lead
+from xqr.regression.design import Predictors
+from xqr.regression.record import leverage, leverage_factor, require_all_terms
 
 _ROUNDING = 1e-7  # so that the outermost training row is not its own extrapolation
-
-
-def require_all_terms(model: xr.Dataset, settings: Mapping[str, Any], design: Design) -> None:
-    """Refuse a model whose terms were selected or reordered, which its leverage factor was not."""
-    terms = list(design.terms)
-    pairs = len(terms) * (len(terms) + 1) // 2
-    whole = terms[0] == INTERCEPT and model.sizes.get("term_pair", pairs) == pairs
-    if not whole or terms != settings.get("terms", terms):
-        raise InputError("leverage needs all of the model's terms, in order; do not select any")
 
 
 def _block(x: Floats, factor: Floats, largest: Floats) -> dict[str, Floats]:
@@ -76,10 +61,10 @@ def extrapolation(
     >>> bool(model.qr.extrapolation(index).any()), bool(model.qr.extrapolation(index + 9).all())
     (False, True)
     """
-    kind, settings = read_model(model, purpose="extrapolation")
+    make_design, settings = design_maker(model)
     assert isinstance(model, xr.Dataset)
     kept = ["training_design"] if "training_rows" in model else ["leverage_factor"]
-    remedy = "extrapolation needs a whole model from a regression such as fit or least_squares"
+    remedy = "extrapolation needs a whole model; keep all its variables, or fit it again"
     require_variables(model, ["coef", "max_leverage", *kept], remedy)
     if "term" not in model.dims:
         raise InputError("leverage needs all of the model's terms; do not select one")
@@ -87,16 +72,13 @@ def extrapolation(
     def operands(part: xr.Dataset, cells: Cells) -> list[xr.DataArray]:
         return [leverage_factor(part, cells), part["max_leverage"]]
 
-    def one_lead(part: Any) -> xr.Dataset:
-        first = as_list(part)[0]
-        part = part if isinstance(x, list | tuple) else first
-        fitted = model if "lead" in settings["cells"] else at_lead(model, first, dim)
-        design, times = DESIGNS.get(kind, new_design)(fitted, settings, part, dim, regrid)
+    def one_lead(fitted: xr.Dataset, part: Any) -> xr.Dataset:
+        design, times = make_design(fitted, settings, part, dim, regrid)
         require_all_terms(fitted, settings, design)
         outputs = {"leverage": Output(), "limit": Output()}
         return at_new_times(fitted, settings, design, times, _block, operands, outputs)
 
-    found = over_leads(one_lead, x, dim)
+    found = each_lead(model, settings, x, dim, one_lead)
     flag = (found["leverage"] > found["limit"] * (1 + _ROUNDING)).rename("extrapolation")
     flag = flag.assign_coords(leverage=described(found["leverage"], "leverage").variable)
     flag = described(flag, "whether the predictors lie outside those of training")

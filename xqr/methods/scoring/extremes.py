@@ -10,63 +10,45 @@ import xarray as xr
 from xqr.core.arguments import Data, Ints, check_quantiles, check_share
 from xqr.core.cells.blocks import Output, map_cells
 from xqr.core.errors import InputError
-from xqr.core.model import (
-    described,
-    is_model,
-    make_result,
-    quantile_coord,
-    read_model,
-    require_variables,
-)
-from xqr.core.reading.field import Cells, Field, as_field, common_times
-from xqr.core.reading.forecasts import at_valid_time, ensemble_mean
-from xqr.core.time.groups import By, Groups, by_group
-from xqr.core.units import require_same_units
-from xqr.methods.scoring.thresholds import (
-    Threshold,
-    given_threshold,
-    level_of,
-    on_cells,
-    scored_groups,
-)
-from xqr.regression.problem import over_leads
+from xqr.core.model import Labels, is_model, labelled, make_result, quantile_coord, read_model
+from xqr.core.reading.field import Cells, Field, as_slice
+from xqr.core.reading.forecasts import ensemble_mean
+from xqr.core.reading.variables import pick, tidy
+from xqr.core.time.groups import By, by_group, rows_in
+from xqr.methods.scoring.lineup import Lineup, for_each_lead, forecast_and_truth, line_up
+from xqr.methods.scoring.reading import on_cells, read_field
+from xqr.methods.scoring.thresholds import Threshold, given_threshold, level_of, scored_groups
+from xqr.regression.apply import by_quantile
 from xqr.regression.tails import RARITIES, SCORES, score_block, threshold_block
 
-
-def _described(result: xr.Dataset, target: str, units: str) -> xr.Dataset:
-    unitless = SCORES | {
-        "n_extremes": "number of observed extremes",
-        "n_obs": "number of times scored",
-    }
-    in_units = {
-        "rmse": SCORES["rmse"],
-        "threshold": f"value of {target} beyond which a time is extreme",
-        "observed_tail": f"observed {target}",
-        "predicted_tail": f"predicted {target}",
-    }
-    return result.assign(
-        {
-            name: described(result[name], text, units if name in in_units else "1").variable
-            for name, text in (unitless | in_units).items()
-        }
-    )
+_LABELS: Labels = {
+    **{name: (text, int(name == "rmse")) for name, text in SCORES.items()},
+    "n_extremes": ("number of observed extremes", 0),
+    "n_obs": ("number of times scored", 0),
+    "threshold": ("value of {} beyond which a time is extreme", 1),
+    "observed_tail": ("observed {}", 1),
+    "predicted_tail": ("predicted {}", 1),
+    "rarity": ("share of times beyond the value", 0),
+}
 
 
-def _score(
-    predicted: Field, truth: Field, threshold: Threshold, level: float | None, by: By
-) -> xr.Dataset:
+def _pick(data: Data, name: Hashable | None, dim: Hashable | None, keyword: str) -> xr.DataArray:
+    dataset = tidy(data)
+    name = None if isinstance(data, xr.DataArray) else name
+    return pick(dataset, name, dim if dim in dataset.dims else None, keyword)
+
+
+def _score(lined: Lineup, threshold: Threshold, level: float | None, by: By) -> xr.Dataset:
+    predicted, cells, truth = lined.predicted, lined.cells, lined.truth
     own = predicted.data.coords.get("quantile")
     if own is not None:
         check_quantiles(own.values)
     levels = np.atleast_1d((level or 0.95) if own is None else own).astype(np.float64)
     levels = levels if level is None else np.full(len(levels), level)
     given = given_threshold(threshold, truth, levels)
-    (ahead, behind), _ = common_times([predicted, truth])
-    record = truth
+    record = np.arange(len(truth.timeline))
     if given is None and threshold == "training":
-        record = truth.take(np.setdiff1d(np.arange(len(truth.timeline)), behind))
-    predicted, truth = predicted.take(ahead), truth.take(behind)
-    cells = Cells.of(predicted.data, predicted.time, "quantile")
+        record = np.setdiff1d(record, lined.rows)
     groups = scored_groups(by, given, predicted)
     per_level = Output({"quantile": len(levels)})
 
@@ -75,44 +57,34 @@ def _score(
             chosen = (
                 given.sel({groups.dim: label}) if groups and groups.dim in given.dims else given
             )
-            return on_cells(chosen, cells, "quantile", "threshold")
-        part = record
-        if groups is not None and label is not None and len(record.timeline):
-            part = record.take(Groups.labelled(groups.dim, [label], record.timeline).rows[label])
-        if not len(part.timeline):
+            return on_cells(chosen, "quantile", cells, "threshold")
+        rows = np.intersect1d(record, rows_in(label, truth.timeline))
+        if not rows.size:
             raise InputError(
                 f"threshold='training' needs observations{f' in {label}' if label else ''} from "
-                "outside the forecast's times; pass the whole record, or the model as threshold="
+                "outside the forecast's times; pass the whole record, or leave threshold= out"
             )
         block = partial(threshold_block, levels=levels)
-        values = on_cells(part.data, cells, part.time, "observed data")
+        values = lined.values.isel(_row=as_slice(rows))
         sizes = {dim: size for dim, size in cells.sizes.items() if dim in values.dims}
         observed = Cells(sizes, xr.Dataset())  # several forecasts may share one series
         return map_cells(block, [values], {"threshold": per_level}, observed)["threshold"]
 
     def score(rows: Ints, label: str | int | None) -> xr.Dataset:
-        forecast = predicted.take(rows).data
-        if "quantile" not in forecast.dims:
-            forecast = forecast.expand_dims("quantile")
-        operands = [
-            forecast.transpose("quantile", predicted.time, ...),
-            on_cells(truth.take(rows).data, cells, truth.time, "observed data"),
-            limit(label),
-        ]
+        forecast = by_quantile(predicted.take(rows).data, predicted.time)
+        operands = [forecast, lined.values.isel(_row=as_slice(lined.rows[rows])), limit(label)]
         tail = Output({"quantile": len(levels), "rarity": len(RARITIES)})
         outputs = dict.fromkeys([*SCORES, "threshold"], per_level)
         outputs |= dict.fromkeys(["n_extremes", "n_obs"], Output(per_level.sizes, np.int32))
         outputs |= dict.fromkeys(["observed_tail", "predicted_tail"], tail)
         return map_cells(partial(score_block, levels=levels), operands, outputs, cells)
 
-    every = np.arange(len(truth.timeline))
+    every = np.arange(len(lined.rows))
     result = score(every, None) if groups is None else by_group(score, groups, predicted.time)
-    result = _described(result, truth.name, predicted.units or truth.units)
-    rarity = {"long_name": "share of times beyond the value", "units": "1"}
     result = result.assign_coords(
-        quantile=quantile_coord(levels if own is None else np.atleast_1d(own)),
-        rarity=("rarity", RARITIES, rarity),
+        quantile=quantile_coord(levels if own is None else np.atleast_1d(own)), rarity=RARITIES
     )
+    result = labelled(result, _LABELS, truth.name, predicted.units or truth.units)
     return result if "quantile" in predicted.data.dims else result.squeeze("quantile")
 
 
@@ -172,27 +144,20 @@ def extremes(
     (1.0, 1.0)
     """
     level = level_of(threshold) if level is None else check_share("level", level)
-    if isinstance(forecast, xr.Dataset) and is_model(forecast):
-        dim = dim or read_model(forecast)[1].get("time")
-        require_variables(forecast, ["prediction"], "score what it predicts, or fit it with cv=")
-        if isinstance(threshold, str) and threshold == "training" and "threshold" in forecast:
+    if is_model(forecast):
+        kind, settings = read_model(forecast)
+        dim = dim or settings["time"]
+        if kind == "downscale" and isinstance(threshold, str) and threshold == "training":
             threshold = forecast
-    if observed is None:
-        if not isinstance(forecast, xr.Dataset) or "observed" not in forecast:
-            raise InputError("there is nothing to score against; pass the observations")
-        observed, target = forecast["observed"], None
+    scored, against = forecast_and_truth(forecast, observed, "extremes", quantiles=False)
+    name = _pick(against, target, dim, "target=").name
 
-    def field_of(data: Any, name: Hashable | None, keyword: str) -> Field:
-        own = dim if dim in getattr(data, "dims", ()) else None
-        return at_valid_time(as_field(data, name, own, keyword=keyword))
+    def one_lead(predicted: Field, _: Any) -> xr.Dataset:
+        truth = read_field(against, dim, target, beside=predicted.data)
+        predicted = ensemble_mean(predicted, truth.cells.dims)
+        return _score(line_up(predicted, truth), threshold, level, by)
 
-    truth = field_of(observed, target, "target=")
-    variables = getattr(forecast, "data_vars", ())
-    name = next((name for name in ("prediction", truth.name) if name in variables), None)
-
-    def one_lead(part: Any) -> xr.Dataset:
-        predicted = field_of(part[0] if isinstance(part, list) else part, name, "[name]")
-        require_same_units(truth.units, predicted.units, truth.name, "the forecast")
-        return _score(ensemble_mean(predicted, truth.cells.dims), truth, threshold, level, by)
-
-    return make_result(over_leads(one_lead, forecast, dim), "extremes", forecast)
+    variables = getattr(scored, "data_vars", ())
+    chosen = next((each for each in ("prediction", name) if each in variables), None)
+    array = _pick(scored, chosen, dim, "[name]")
+    return make_result(for_each_lead(one_lead, array, dim), "extremes", forecast)

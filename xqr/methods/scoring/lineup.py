@@ -8,26 +8,96 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Data, Floats, Ints
+from xqr.core.axes import find
 from xqr.core.cells.weights import CellWeights, cell_weights
-from xqr.core.errors import InputError, listed
+from xqr.core.errors import InputError, listed, warn
 from xqr.core.grids import locate
-from xqr.core.model import is_model, read_model, require_variables
+from xqr.core.model import is_model, read_model
 from xqr.core.reading.field import Cells, Field, as_slice, common_times
-from xqr.core.reading.forecasts import find_lead, join_leads
+from xqr.core.reading.forecasts import join_leads, marked_valid, pending_lead
 from xqr.core.time.groups import GROUP_DIMS, By, by_group, group_rows
 from xqr.core.time.timeline import Timeline
 from xqr.core.units import require_same_units
 from xqr.methods.scoring.climate import Record, stored_groups
-from xqr.methods.scoring.reading import (
-    at_valid_times,
-    forecast_array,
-    model_record,
-    on_cells,
-    on_rows,
-    read_field,
-)
+from xqr.methods.scoring.models import out_of_sample, reaches_beyond_record
+from xqr.methods.scoring.reading import forecast_array, model_record, on_cells, on_rows, read_field
 
 LAYERS = ("lead", *GROUP_DIMS)
+
+
+@dataclass(frozen=True)
+class Lineup:
+    """A forecast at the times that were observed, and all the observations on its `cells`."""
+
+    predicted: Field
+    cells: Cells
+    truth: Field
+    values: xr.DataArray  # of `truth`, as (row, ...)
+    rows: Ints  # those that go with the forecast's times
+
+
+def _is_field(cells: Cells) -> bool:
+    return any(angle.size > 1 for angle in locate(cells.coords) or ())
+
+
+def line_up(
+    predicted: Field, truth: Field, along: str = "quantile", strict: bool = False
+) -> Lineup:
+    """Pair a forecast, whose own dimension is `along`, with observations in time and space."""
+    cells = Cells.of(predicted.data, predicted.time, along)
+    if along == "quantile":
+        require_same_units(truth.units, predicted.units, truth.name, "the forecast")
+    if truth.data.size == len(truth.timeline) and _is_field(cells):
+        problem = f"the forecast is a field, but {truth.name!r} a single series"
+        if strict:
+            raise InputError(f"{problem}; pass the observations of every cell")
+        warn(f"{problem}, against which every cell is scored; pass the observations of every cell")
+    (own, rows), _ = common_times([predicted, truth])
+    values = on_cells(truth.data, truth.time, cells, "observed data")
+    return Lineup(predicted.take(own), cells, truth, values, rows)
+
+
+def forecast_and_truth(
+    forecast: Data, observed: Data | None, purpose: str, quantiles: bool = True
+) -> tuple[Data, Data]:
+    """Return what is to be scored, out of sample if it is a model, and its observations."""
+    if is_model(forecast):
+        forecast = out_of_sample(forecast, purpose, quantiles)
+    if observed is not None:
+        return forecast, observed
+    if not isinstance(forecast, xr.Dataset) or "observed" not in forecast:
+        raise InputError("there is nothing to score against; pass the observations")
+    if is_model(forecast):  # its two series share their times, whatever lead the target had
+        time = read_model(forecast)[1]["time"]
+        forecast = marked_valid(forecast, find(forecast["observed"], "lead"))
+        if reaches_beyond_record(forecast):
+            forecast = forecast[["prediction", "observed"]].compute()
+            forecast = forecast.dropna(time, how="all", subset=["observed"])
+    return forecast, forecast["observed"]
+
+
+def for_each_lead(
+    function: Callable[[Field, dict[Hashable, Any]], xr.Dataset],
+    array: xr.DataArray,
+    dim: Hashable | None,
+) -> xr.Dataset:
+    """Join `function(forecast, selection)` over the leads that must be added to the times."""
+    own_dim = dim if dim in array.dims else None
+    lead = pending_lead(array, own_dim)
+    if lead is None or array[lead].size == 1:
+        return function(read_field(array, dim), {})
+    along = array[lead].dims[0]
+    if pending_lead(array.isel({along: 0}), own_dim) is None:
+        warn(
+            f"the forecast's times are taken as the valid times at every {lead!r}. If they are "
+            f"starts, name that dimension 'init' and give {lead!r} units such as 'months'; if "
+            "not, set their 'standard_name' to 'time'"
+        )
+    results = [
+        function(read_field(array.isel({along: index}), dim), {along: label})
+        for index, label in enumerate(array[along].values)
+    ]
+    return join_leads(results, array[lead])
 
 
 @dataclass(frozen=True)
@@ -88,8 +158,6 @@ def _pool_weights(cells: Cells, weights: CellWeights) -> xr.DataArray:
 
 
 def _given_reference(scoring: Scoring, reference: Data, dim: Hashable | None) -> xr.DataArray:
-    if isinstance(reference, xr.Dataset) and is_model(reference):  # a rival, not its climatology
-        reference = forecast_array(_out_of_sample(reference), "prediction")
     array = forecast_array(reference, "reference", "reference")
     units = str(array.attrs.get("units", ""))
     require_same_units(units, scoring.units, "reference", "the forecast")
@@ -102,48 +170,27 @@ def _given_reference(scoring: Scoring, reference: Data, dim: Hashable | None) ->
     return on_rows(array, scoring.timeline, scoring.cells, dim, "reference")
 
 
-def _is_field(cells: Cells) -> bool:
-    return any(angle.size > 1 for angle in locate(cells.coords) or ())
-
-
-def _line_up(predicted: Field, truth: Field | xr.Dataset, by: By) -> Scoring:
-    """Pair a forecast with observations, or with those of its own model."""
+def _scoring(predicted: Field, truth: Field | xr.Dataset, by: By) -> Scoring:
+    """Return the operands for a forecast and its observations, or its own model."""
     along = "quantile" if "quantile" in predicted.data.dims else "category"
-    cells = Cells.of(predicted.data, predicted.time, along)
     units = predicted.units if along == "quantile" else ""
     if isinstance(truth, xr.Dataset):
-        record, rows = model_record(truth, cells), np.arange(len(predicted.timeline))
+        cells = Cells.of(predicted.data, predicted.time, along)
+        record = model_record(truth, cells)
+        rows = np.arange(len(predicted.timeline))
     else:
-        require_same_units(truth.units, units, truth.name, "the forecast")
-        if truth.data.size == len(truth.timeline) and _is_field(cells):
-            raise InputError(
-                f"the forecast is a field, but {truth.name!r} a single series; pass the "
-                "observations of every cell"
-            )
-        (own, rows), _ = common_times([predicted, truth])
-        predicted, units = predicted.take(own), units or truth.units
-        record = Record(
-            on_cells(truth.data, truth.time, cells, "observed data"), truth.timeline, by
-        )
-        record, kept = record.in_months_of(truth.timeline.take(rows))
-        rows = (np.cumsum(kept) - 1)[rows]
+        lined = line_up(predicted, truth, along, strict=True)
+        predicted = lined.predicted
+        cells = lined.cells
+        units = units or truth.units
+        record = Record(lined.values, truth.timeline, by)
+        record, kept = record.in_months_of(truth.timeline.take(lined.rows))
+        rows = (np.cumsum(kept) - 1)[lined.rows]
     quantiles: Any = predicted.data["quantile"].values if along == "quantile" else []
     values = predicted.data.variable.transpose(along, predicted.time, ...)
     forecast = xr.DataArray(values.data, dims=(along, "_row", *values.dims[2:]))
     levels = np.asarray(quantiles, np.float64)
     return Scoring(forecast, None, record, rows, levels, cells, predicted.timeline, units)
-
-
-def _out_of_sample(model: xr.Dataset, own_record: bool = False) -> xr.Dataset:
-    """Replace what a reconstruction predicts for its own calibration by the held-out values."""
-    require_variables(model, ["prediction"], "fit it with cv='loo' to be able to score it")
-    if "held_out" not in model:
-        return model
-    require_variables(model, ["observed"], "keep it when selecting variables")
-    model = model[["prediction", "held_out", "observed"]].compute()
-    model["prediction"] = model["prediction"].where(model["observed"].isnull(), model["held_out"])
-    time = read_model(model)[1]["time"]
-    return model.dropna(time, how="all", subset=["observed"]) if own_record else model
 
 
 def score_forecast(
@@ -159,30 +206,32 @@ def score_forecast(
     dim: Hashable | None,
 ) -> xr.Dataset:
     """Interpret the arguments of `skill`, and call `measure` for each lead and group."""
-    settings: dict[str, Any] = {}
+    brings_own = observed is None
+    forecast, observed = forecast_and_truth(forecast, observed, "scoring")
+    array = forecast_array(forecast, "prediction")
+    grouping = stored_groups(array) or by
     if is_model(forecast):
-        assert isinstance(forecast, xr.Dataset)
         settings = read_model(forecast)[1]
-        forecast = _out_of_sample(forecast, observed is None)
-    array, truth = forecast_array(forecast, "prediction"), None
-    if observed is None:
-        if not isinstance(forecast, xr.Dataset) or "observed" not in forecast:
-            raise InputError("there is nothing to score against; pass the observations")
-        if reference is None and "reference" in forecast:
-            reference = forecast_array(forecast, "reference", "reference")
-        truth, observed = forecast if settings else None, forecast["observed"]
-    dim, grouping = dim or settings.get("time"), stored_groups(array) or by
+        dim = dim or settings["time"]
+        grouping = settings["by"] or grouping
+    if reference is not None and is_model(reference):  # a rival, not its climatology
+        reference = forecast_array(out_of_sample(reference, "reference="), "prediction")
+    if reference is None and brings_own and "reference" in forecast:
+        reference = forecast_array(forecast, "reference", "reference")
 
-    def one_lead(array: xr.DataArray, reference: Data | None) -> xr.Dataset:
-        against = read_field(observed, dim, target) if truth is None else truth
-        scoring = _line_up(read_field(array, dim), against, settings.get("by") or grouping)
-        if scoring.quantiles.size and reference is None:
+    def one_lead(predicted: Field, selection: dict[Hashable, Any]) -> xr.Dataset:
+        truth: Any = forecast
+        if not (brings_own and is_model(forecast)):
+            truth = read_field(observed, dim, target, beside=predicted.data)
+        scoring = _scoring(predicted, truth, grouping)
+        if reference is not None and not scoring.quantiles.size:
+            raise InputError("categories are scored against climatology; drop reference=")
+        if reference is not None:
+            own = reference.sel({k: at for k, at in selection.items() if k in reference.dims})
+            scoring = replace(scoring, reference=_given_reference(scoring, own, dim))
+        elif scoring.quantiles.size:
             found = scoring.record.held_out_quantiles(scoring.quantiles)
             scoring = replace(scoring, reference=found.isel(_row=as_slice(scoring.rows)))
-        elif scoring.quantiles.size and reference is not None:
-            scoring = replace(scoring, reference=_given_reference(scoring, reference, dim))
-        elif reference is not None:
-            raise InputError("categories are scored against climatology; drop reference=")
         if pool or weights is not None:
             scoring = replace(scoring, weights=_pool_weights(scoring.cells, weights))
         if (groups := group_rows(by, scoring.timeline)) is None:
@@ -191,14 +240,4 @@ def score_forecast(
             raise InputError(f"the forecast has {listed([groups.dim])} already; drop by=")
         return by_group(lambda rows, _: measure(scoring.take(rows)), groups, "_row")
 
-    own_dim = dim if dim in array.dims else None
-    lead = find_lead(array, own_dim)
-    if lead is None or array[lead].size == 1 or at_valid_times(array, own_dim):
-        return one_lead(array, reference)
-    along, results = array[lead].dims[0], []
-    for index in range(array[lead].size):
-        own = reference
-        if own is not None and along in own.dims:
-            own = own.sel({along: array[along].values[index]})
-        results.append(one_lead(array.isel({along: index}), own))
-    return join_leads(results, array[lead])
+    return for_each_lead(one_lead, array, dim)

@@ -9,12 +9,13 @@ import xarray as xr
 from xqr.core.arguments import Floats, Ints
 from xqr.core.cells.blocks import Operand, Output, map_cells
 from xqr.core.memory import require_memory
-from xqr.core.model import described
+from xqr.core.model import described, labelled
 from xqr.core.reading.field import as_slice
 from xqr.methods.scoring.distribution import Limits, as_categories, probability_below
 from xqr.methods.scoring.lineup import Scoring
 from xqr.methods.scoring.reading import on_rows
 from xqr.methods.scoring.skill import check_loss
+from xqr.regression.crossval import uncrossed
 
 _BINS = 10
 
@@ -92,7 +93,7 @@ def _interval_block(
     forecast: Floats, observed: Floats, reference: Floats, *, quantiles: Floats, ends: Ints
 ) -> dict[str, Floats]:
     scored = np.isfinite(observed[:, None] + forecast + reference)[:, ends].all(axis=1)
-    (low, high), y = np.moveaxis(np.sort(forecast[:, ends], axis=1), 1, 0), observed[:, None]
+    (low, high), y = np.moveaxis(uncrossed(forecast[:, ends]), 1, 0), observed[:, None]
     below, above = quantiles[ends[0], None], 1 - quantiles[ends[1], None]
     terms = {
         "interval_coverage": (low <= y) & (y <= high),
@@ -110,19 +111,17 @@ def intervals(scoring: Scoring) -> xr.Dataset:
     ends = np.array(np.nonzero(np.triu(np.abs(levels[:, None] + levels - 1) < 1e-6, 1)))[:, ::-1]
     ends = ends if ends.size else np.array([[0], [len(levels) - 1]])
     labels = {
-        "interval_coverage": ("share of observations inside the interval", "1"),
-        "interval_width": ("mean width of the interval", scoring.units),
-        "interval_score": ("interval score", scoring.units),
+        "interval_coverage": ("share of observations inside the interval", 0),
+        "interval_width": ("mean width of the interval", 1),
+        "interval_score": ("interval score", 1),
     }
     outputs = dict.fromkeys([*labels, "count"], Output({"interval": ends.shape[1]}))
     block = partial(_interval_block, quantiles=levels, ends=ends)
     operands: list[Operand] = [scoring.forecast, scoring.observed, scoring.reference]
     sums = scoring.pooled(map_cells(block, operands, outputs, scoring.cells))
     nominal = np.round(levels[ends[1]] - levels[ends[0]], 6)
-    return xr.Dataset(
-        {k: described(_ratio(sums[k], sums["count"]), *label) for k, label in labels.items()},
-        {"interval": ("interval", nominal, {"long_name": "nominal coverage", "units": "1"})},
-    )
+    found = xr.Dataset({k: _ratio(sums[k], sums["count"]) for k in labels}, {"interval": nominal})
+    return labelled(found, labels | {"interval": ("nominal coverage", 0)}, "", scoring.units)
 
 
 def _category_block(

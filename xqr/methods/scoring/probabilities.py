@@ -11,12 +11,10 @@ import xarray as xr
 from xqr.core.arguments import Data, Floats
 from xqr.core.cells.blocks import Output, map_cells
 from xqr.core.errors import InputError
-from xqr.core.model import described, is_model, make_array, read_model, require_variables
+from xqr.core.model import described, is_model, make_array, read_model
 from xqr.core.reading.field import Cells, Field
-from xqr.core.reading.forecasts import at_lead
 from xqr.core.time.groups import GROUP_DIMS, By
 from xqr.core.units import require_same_units
-from xqr.methods.predict import predict
 from xqr.methods.scoring.climate import Record
 from xqr.methods.scoring.distribution import (
     Categories,
@@ -25,16 +23,10 @@ from xqr.methods.scoring.distribution import (
     as_categories,
     probability_below,
 )
-from xqr.methods.scoring.reading import (
-    at_valid_times,
-    forecast_array,
-    model_record,
-    on_cells,
-    on_rows,
-    read_field,
-)
-from xqr.regression.design import as_list
-from xqr.regression.problem import over_leads
+from xqr.methods.scoring.lineup import for_each_lead
+from xqr.methods.scoring.models import forecast_of, is_validated, out_of_sample
+from xqr.methods.scoring.reading import forecast_array, model_record, on_cells, on_rows, read_field
+from xqr.regression.apply import each_lead
 
 
 def _block(
@@ -46,10 +38,10 @@ def _block(
     return {"probability": 1 - below if exceedance else as_categories(below)}
 
 
-def _floor(model: xr.Dataset, settings: dict[str, Any]) -> float:
+def _floor(model: xr.Dataset) -> float:
     """Return the value below which a model's target cannot fall."""
-    if settings.get("censor") is not None:
-        return float(settings["censor"])
+    if is_model(model) and (censor := read_model(model)[1]["censor"]) is not None:
+        return float(censor)
     return float(model["floor"].fillna(-np.inf).min()) if "floor" in model else -np.inf
 
 
@@ -80,7 +72,7 @@ def _climatological(
         found = record.quantiles(levels)
     elif not held_out and by is None and (stored := _stored_terciles(model, levels)) is not None:
         found = stored
-    elif "observed" in model:
+    elif is_model(model) and is_validated(model):
         record = model_record(model, cells)
         record = replace(record, by=by or record.by)
         record.check_whole()
@@ -145,7 +137,7 @@ def probabilities(
     dim : str, optional
         The time dimension, where it is not found.
     **options
-        Passed on to `predict`.
+        Passed on to `predict`. A model of the mean gets error bars at 0.1, 0.5 and 0.9.
 
     Returns
     -------
@@ -167,37 +159,32 @@ def probabilities(
         listed = bool({"threshold", "quantile", "tercile"} & set(thresholds.dims))
     single = thresholds is not None and not listed
     exceedance = single if exceedance is None else exceedance
-    fitted = model if is_model(model) and isinstance(model, xr.Dataset) else xr.Dataset()
-    settings = read_model(fitted)[1] if fitted else {}
-    if x is not None and not fitted:
+    if x is not None and not is_model(model):
         raise InputError(
             "only a fitted model takes new predictors; for a forecast, pass thresholds= or "
             "observed= by name"
         )
     if x is None and options:
         raise InputError(f"{', '.join(options)} would go to predict, but there is no x; drop it")
-    if x is None and fitted:
-        require_variables(fitted, ["prediction"], "pass new predictors, or fit it with cv='loo'")
+    fitted = xr.Dataset()
+    settings: dict[str, Any] = {"by": None, "time": dim, "target": None}
+    if isinstance(model, xr.Dataset) and is_model(model):
+        fitted = out_of_sample(model, "probabilities") if x is None else model
+        settings = read_model(model)[1]
     truth = None if observed is None else read_field(observed, dim, target)
-    grouping = by if truth is None else by or settings.get("by")
+    grouping = by if truth is None else by or settings["by"]
 
-    def one_lead(part: Any) -> xr.Dataset:
-        own = fitted
-        if x is None:
-            array = forecast_array(as_list(part)[0], "prediction")
-        else:
-            array = forecast_array(predict(fitted, part, dim=dim, **options), "prediction")
-            own = fitted if "lead" in settings["cells"] else at_lead(fitted, as_list(part)[0], dim)
+    def one_lead(own: xr.Dataset, forecast: Field) -> xr.Dataset:
+        array = forecast.data
         if array.sizes.get("quantile", 0) < 2:
             raise InputError("probabilities need at least two quantiles; forecast more of them")
-        forecast = read_field(array, settings.get("time", dim))
-        cells = Cells.of(forecast.data, forecast.time, "quantile")
+        cells = Cells.of(array, forecast.time, "quantile")
         if limits.levels is None:
             cuts = on_rows(limits.given(forecast.units), forecast.timeline, cells, dim, "threshold")
         else:
             cuts = _climatological(own, forecast, cells, limits.levels, x is None, truth, grouping)
         levels = array["quantile"].values.astype(np.float64)
-        block = partial(_block, levels=levels, floor=_floor(own, settings), exceedance=exceedance)
+        block = partial(_block, levels=levels, floor=_floor(own), exceedance=exceedance)
         sizes: Any = {"threshold": len(limits)} if exceedance else {"category": len(limits) + 1}
         output = Output(sizes | {forecast.time: len(forecast.timeline)})
         operands = [forecast.data.transpose("quantile", forecast.time, ...), cuts]
@@ -205,19 +192,28 @@ def probabilities(
         result["probability"].attrs["units"] = forecast.units
         return result.assign_coords(forecast.time_coords)
 
-    if x is None and at_valid_times(forecast_array(model, "prediction"), None if fitted else dim):
-        result = one_lead(model)["probability"]
+    def from_new_data(own: xr.Dataset, part: Any) -> xr.Dataset:
+        prediction = forecast_of(own, part, "probabilities", True, dim=dim, **options)
+        return one_lead(own, read_field(forecast_array(prediction, "prediction"), settings["time"]))
+
+    if x is None:
+        array = forecast_array(fitted if is_model(model) else model, "prediction")
+        found = for_each_lead(
+            lambda forecast, _: one_lead(fitted, forecast), array, settings["time"]
+        )
     else:
-        result = over_leads(one_lead, model if x is None else x, dim)["probability"]
-    result = _labelled(result, limits, exceedance, str(settings.get("target", "")))
-    if limits.levels is not None and (groups := by or settings.get("by")):
+        found = each_lead(fitted, settings, x, dim, from_new_data)
+    result = _labelled(found["probability"], limits, exceedance, settings["target"])
+    if limits.levels is not None and (groups := by or settings["by"]):
         result.attrs["category_by"] = groups if isinstance(groups, str) else " ".join(groups)
     return make_array(
         result.squeeze("threshold") if single and exceedance else result, "probabilities", model
     )
 
 
-def _labelled(result: xr.DataArray, limits: Limits, exceedance: bool, target: str) -> xr.DataArray:
+def _labelled(
+    result: xr.DataArray, limits: Limits, exceedance: bool, target: str | None
+) -> xr.DataArray:
     units, target = result.attrs["units"], target or "the target"
     if not exceedance:
         result = described(result, f"probability that {target} is in the category")

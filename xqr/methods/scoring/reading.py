@@ -1,23 +1,25 @@
 """Reads forecasts, observations and thresholds onto the same rows and cells."""
 
 from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Data, check_quantiles
-from xqr.core.axes import find, find_time
+from xqr.core.axes import find_time
 from xqr.core.cells.regrid import onto_cells
-from xqr.core.errors import InputError
+from xqr.core.errors import GridError, InputError
 from xqr.core.model import read_model
 from xqr.core.reading.field import Cells, Field, as_field, as_slice
 from xqr.core.reading.fills import mask_fills
-from xqr.core.reading.forecasts import at_valid_time
+from xqr.core.reading.forecasts import at_valid_time, pending_lead
 from xqr.core.reading.variables import pick, tidy
 from xqr.core.time.groups import GROUP_DIMS, Groups, season_months
 from xqr.core.time.pairing import pair_times
 from xqr.core.time.timeline import Timeline
-from xqr.methods.scoring.climate import Record, saved_scheme
+from xqr.methods.scoring.climate import Record
+from xqr.methods.scoring.models import reaches_beyond_record
 
 
 def forecast_array(data: Data, variable: str, role: str = "forecast") -> xr.DataArray:
@@ -38,18 +40,30 @@ def forecast_array(data: Data, variable: str, role: str = "forecast") -> xr.Data
     return array if array.indexes["quantile"].is_monotonic_increasing else array.sortby("quantile")
 
 
-def at_valid_times(array: xr.DataArray, dim: Hashable | None) -> bool:
-    """Return whether this is a result of xqr, where `lead` only says which model made it."""
-    ours = str(array.name).endswith(("prediction", "reference", "probability"))
-    return ours and find_time(array, dim) != find(array, "start")
+def read_field(
+    data: Data,
+    dim: Hashable | None,
+    target: Hashable | None = None,
+    keyword: str = "target=",
+    beside: Data | None = None,
+) -> Field:
+    """Read observations or a forecast of one lead, at its valid times.
 
-
-def read_field(data: Data, dim: Hashable | None, target: Hashable | None = None) -> Field:
-    """Read observations or a forecast of one lead, at its valid times."""
+    Data that has the very lead of what it is scored `beside`, as a trend's target may, keeps its
+    times too.
+    """
     if not isinstance(data, xr.Dataset | xr.DataArray):
         raise InputError(f"observed must be a Dataset or DataArray, not {type(data).__name__}")
-    field = as_field(data, target, dim if dim in (*data.dims, *data.coords) else None)
-    return field if at_valid_times(field.data, field.time) else at_valid_time(field)
+    field = as_field(
+        data, target, dim if dim in (*data.dims, *data.coords) else None, keyword=keyword
+    )
+    lead = pending_lead(field.data, field.time)
+    if lead is None:
+        return field
+    other = None if beside is None else beside.coords.get(lead)
+    if other is not None and other.variable.identical(field.data[lead].variable):
+        return field
+    return at_valid_time(field)
 
 
 def on_cells(array: xr.DataArray, time: Hashable | None, cells: Cells, role: str) -> xr.DataArray:
@@ -59,9 +73,7 @@ def on_cells(array: xr.DataArray, time: Hashable | None, cells: Cells, role: str
     scalars = tuple(name for name in cells.coords.variables if name not in cells.sizes)
     try:
         array = onto_cells(array, cells, local=scalars).drop_vars("quantile", errors="ignore")
-    except InputError as error:
-        if "regrid=" not in str(error):  # a remedy that verification does not offer
-            raise
+    except GridError:
         raise InputError(
             f"the {role} is not on the forecast's grid, or covers only part of it; bring both to "
             "the same cells first, such as with interp_like or sel"
@@ -106,14 +118,15 @@ def _is_cut(model: xr.Dataset, n_times: int) -> bool:
 def model_record(model: xr.Dataset, cells: Cells) -> Record:
     """Return the observations that a cross-validated model holds, with its seasons and folds."""
     settings = read_model(model)[1]
-    field = as_field(model["observed"], dim=settings.get("time"))
-    by = settings.get("by")
+    field = as_field(model["observed"], dim=settings["time"])
+    by = settings["by"]
     months = [m for season in by for m in season_months(season)] if isinstance(by, list) else []
     overlapping = len(set(months)) < len(months)  # only then does each season have its own series
     own = ["lead", "season"] if overlapping else ["lead"]
-    layers = tuple(d for d in own if d in field.data.coords and d not in settings.get("cells", ()))
+    layers = tuple(d for d in own if d in field.data.coords and d not in settings["cells"])
     by = None if "season" in layers else by
     values = on_cells(field.data, field.time, cells, "observed data")
     if _is_cut(model, len(field.timeline)):  # its folds cannot be rebuilt from what is left
         return Record(values, field.timeline, by, "loo", layers, is_cut=True)
-    return Record(values, field.timeline, by, saved_scheme(settings), layers)
+    cv: Any = settings["cv"] or "loo"
+    return Record(values, field.timeline, by, cv, layers, extends=reaches_beyond_record(model))

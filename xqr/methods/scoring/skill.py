@@ -11,7 +11,7 @@ from xqr.core.arguments import Data, Floats, Ints, check_count, check_share
 from xqr.core.cells.blocks import Operand, Output, map_cells
 from xqr.core.cells.weights import CellWeights
 from xqr.core.errors import InputError
-from xqr.core.model import described, make_result, quantile_coord
+from xqr.core.model import labelled, make_result, quantile_coord
 from xqr.core.time.groups import By
 from xqr.methods.scoring.lineup import LAYERS, Scoring, score_forecast
 from xqr.regression.significance import false_discovery
@@ -95,12 +95,12 @@ def quantile_skill(scoring: Scoring, resampling: Resampling | None = None) -> xr
     """Return the variables of `skill` for one lead and group."""
     if scoring.reference is None:
         raise InputError("skill scores quantiles, and these are categories; use verify for them")
-    quantiles, units = scoring.quantiles, scoring.units
+    quantiles = scoring.quantiles
     labels = {
-        "skill": ("quantile skill score", "1"),
-        "score": ("mean check loss", units),
-        "reference_score": ("mean check loss of the reference", units),
-        "coverage": ("share of observations at or below the quantile", "1"),
+        "skill": ("quantile skill score", 0),
+        "score": ("mean check loss", 1),
+        "reference_score": ("mean check loss of the reference", 1),
+        "coverage": ("share of observations at or below the quantile", 0),
     }
     starts, cost = np.zeros(1, np.int64), 1
     if resampling is not None:
@@ -109,9 +109,9 @@ def quantile_skill(scoring: Scoring, resampling: Resampling | None = None) -> xr
             resampling.samples,
         )
         labels |= {
-            "skill_lower": (f"lower end of the skill's {resampling.confidence:.0%} interval", "1"),
-            "skill_upper": (f"upper end of the skill's {resampling.confidence:.0%} interval", "1"),
-            "pvalue": ("one-sided p-value against no skill", "1"),
+            "skill_lower": (f"lower end of the skill's {resampling.confidence:.0%} interval", 0),
+            "skill_upper": (f"upper end of the skill's {resampling.confidence:.0%} interval", 0),
+            "pvalue": ("one-sided p-value against no skill", 0),
         }
     outputs = dict.fromkeys(labels, Output({"quantile": len(quantiles)}))
     n_obs = {"n_obs": Output(dtype=np.int32)}
@@ -126,8 +126,7 @@ def quantile_skill(scoring: Scoring, resampling: Resampling | None = None) -> xr
         block = partial(_summary, resampling=resampling)
         result = map_cells(block, [sums["totals"]], outputs, scoring.result_cells)
         result["n_obs"] = sums["n_obs"].variable
-    for name, (text, unit) in (labels | {"n_obs": ("number of values scored", "1")}).items():
-        result[name] = described(result[name], text, unit)
+    result = labelled(result, labels | {"n_obs": ("number of values scored", 0)}, "", scoring.units)
     if resampling is not None:
         area = [dim for dim in scoring.cells.dims if dim not in LAYERS]
         result["significant"] = false_discovery(result["pvalue"], area, 1 - resampling.confidence)

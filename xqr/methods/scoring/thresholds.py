@@ -1,6 +1,5 @@
 """Thresholds that the user supplies, lined up with the forecast."""
 
-from collections.abc import Hashable
 from numbers import Real
 from typing import Any, Literal, TypeAlias
 
@@ -8,26 +7,12 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Data, Floats
-from xqr.core.cells.regrid import onto_cells
 from xqr.core.errors import InputError, listed, warn
-from xqr.core.reading.field import Cells, Field
+from xqr.core.reading.field import Field
 from xqr.core.time.groups import GROUP_DIMS, By, Groups, group_rows
 from xqr.core.units import require_same_units
 
 Threshold: TypeAlias = Literal["record", "training"] | float | Data
-
-
-def on_cells(array: xr.DataArray, cells: Cells, own: Hashable, role: str) -> xr.DataArray:
-    """Return `array` on the forecast's cells, with `own` as its only other dimension."""
-    array = array.drop_vars([name for name, c in array.coords.items() if own in c.dims])
-    scalars = tuple(name for name in cells.coords.variables if name not in cells.sizes)
-    array = onto_cells(array.rename({own: "_row"}), cells, local=scalars)
-    extra = [dim for dim in array.dims if dim not in ("_row", *cells.dims)]
-    if wide := [dim for dim in extra if array.sizes[dim] > 1]:
-        raise InputError(
-            f"the {role} has a dimension {wide[0]!r} that the forecast lacks; select from it"
-        )
-    return array.squeeze(extra)
 
 
 def level_of(threshold: Any) -> float | None:

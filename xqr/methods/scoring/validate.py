@@ -6,20 +6,27 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Data
-from xqr.core.cells.regrid import onto_cells
+from xqr.core.arguments import Data, Ints
 from xqr.core.errors import InputError, warn
-from xqr.core.model import described, make_result, read_model, require_variables
-from xqr.core.reading.field import Cells, as_field, common_times
-from xqr.core.time.groups import GROUP_DIMS, Groups
+from xqr.core.model import Labels, labelled, make_result, read_model, require_variables
+from xqr.core.reading.field import Cells, as_field
+from xqr.core.time.folds import LeaveOut
+from xqr.core.time.groups import by_group
 from xqr.core.time.timeline import read_timeline
-from xqr.core.units import require_same_units
-from xqr.methods.predict import predict
-from xqr.regression.record import squared
+from xqr.methods.scoring.lineup import line_up
+from xqr.methods.scoring.models import (
+    fitted_mean,
+    forecast_of,
+    is_validated,
+    out_of_sample,
+    takes_folds,
+)
+from xqr.methods.scoring.reading import model_record, read_field
+from xqr.regression.apply import model_groups
 
 Statistics = dict[str, xr.DataArray]
 
-_DESCRIPTIONS = {  # the text, and the power of the target's units
+_LABELS: Labels = {
     "re": ("reduction of error", 0),
     "ce": ("coefficient of efficiency", 0),
     "rmse": ("root mean squared error of validation", 1),
@@ -71,7 +78,7 @@ def _of_series(series: xr.Dataset, time: Hashable) -> xr.Dataset:
         return (values**2).sum([time], min_count=1)
 
     about_own = squares(observed - _ratio(observed.sum([time]), n))
-    about_training = squares(observed - series.get("training_mean", np.nan))
+    about_training = squares(observed - series["training_mean"])
     # The mean of a constant series is not exactly its value.
     rounding = 1e-28 * squares(observed)
     about = (sums.where(sums > rounding) for sums in (about_training, about_own))
@@ -80,50 +87,57 @@ def _of_series(series: xr.Dataset, time: Hashable) -> xr.Dataset:
 
 def _by_season(series: xr.Dataset, model: xr.Dataset, settings: Mapping[str, Any]) -> xr.Dataset:
     """Score each season or month of the model on its own times."""
-    time, dim = settings["time"], GROUP_DIMS[settings.get("by") == "month"]
-    if settings.get("by") is None:
+    time = settings["time"]
+    groups = (
+        None
+        if settings["by"] is None
+        else model_groups(model, settings, read_timeline(series[time]))
+    )
+    if groups is None:
         return _of_series(series, time)
-    labels = np.atleast_1d(model[dim].values).tolist()
-    groups = Groups.labelled(dim, labels, read_timeline(series[time]))
-    parts = []
-    for label, rows in groups.rows.items():
-        part = series.sel({dim: label}) if dim in series.dims else series
-        inside = xr.DataArray(np.isin(np.arange(series.sizes[time]), rows), dims=[time])
-        part = part.isel({time: rows}) if rows.size else part.where(inside)
-        parts.append(_of_series(part.drop_vars(dim, errors="ignore"), time))
-    if dim not in model.dims:
-        return parts[0]
-    return xr.concat(parts, model[dim].reset_coords(drop=True), coords="minimal", compat="override")
+
+    def score(rows: Ints, label: str | int) -> xr.Dataset:
+        part = groups.part(series, label)
+        return _of_series(part.isel({time: rows}) if rows.size else part * np.nan, time)
+
+    scored = by_group(score, groups, time)
+    return scored if groups.dim in model.dims else scored.squeeze(groups.dim, drop=True)
 
 
 def _withheld(
     model: xr.Dataset, settings: Mapping[str, Any], x: Any, observed: Data, dim: Hashable | None
 ) -> xr.Dataset:
     """Pair the model's prediction from `x` with what was observed."""
-    time, name = settings["time"], settings["target"]
-    predicted = as_field(predict(model, x, dim=dim), dim=time)
-    named = isinstance(observed, xr.Dataset) and name in observed
-    truth = as_field(observed, name if named else None, dim, keyword="[name]")
-    require_same_units(truth.units, settings["units"], truth.name)
-    rows = common_times([predicted, truth])[0]
-    predicted, truth = predicted.take(rows[0]), truth.take(rows[1])
-    own = [d for d in predicted.data.dims if d not in settings["cells"]]
-    values = truth.data.drop_vars([k for k, c in truth.data.coords.items() if truth.time in c.dims])
-    cells = Cells.of(predicted.data, *own)
-    values = onto_cells(values.rename({truth.time: "_row"}), cells, local=tuple(settings["cells"]))
-    if extra := [d for d in values.dims if d not in ("_row", *cells.dims)]:
-        raise InputError(
-            f"observed has a dimension {extra[0]!r} that the model lacks; select from it"
-        )
-    series = predicted.data.to_dataset(name="prediction")
-    series["observed"] = values.rename(_row=time).variable
-    if "calibration_mean" in model:
-        series["training_mean"] = model["calibration_mean"]
+    predicted = as_field(forecast_of(model, x, "validate", False, dim=dim), dim=settings["time"])
+    if "variable" in predicted.data.dims and "variable" not in settings["cells"]:
+        raise InputError("validate takes one variable; fit the model again with target=")
+    named = isinstance(observed, xr.Dataset) and settings["target"] in observed
+    truth = read_field(observed, dim, settings["target"] if named else None, "[name]", model)
+    lined = line_up(predicted, truth)
+    series = lined.predicted.data.to_dataset(name="prediction")
+    series["observed"] = lined.values.isel(_row=lined.rows).rename(_row=predicted.time).variable
+    series["training_mean"] = fitted_mean(model)
     return series
 
 
+def _held_out(model: xr.Dataset, time: Hashable) -> xr.Dataset:
+    """Return the series of a cross-validated model."""
+    model = out_of_sample(model, "validate", quantiles=False)
+    require_variables(model, ["observed"], "keep it when selecting variables")
+    if "training_mean" in model:
+        return model[["prediction", "observed", "training_mean"]]
+    # In format 1, mos and regularised fits did not keep it.
+    record = model_record(model, Cells.of(model["observed"], time))
+    if record.is_cut:
+        raise InputError(
+            "the model has lost some of its times; validate all of it, or fit it again"
+        )
+    means = record.held_out_means().rename(_row=time)
+    return model[["prediction", "observed"]].assign(training_mean=means.variable)
+
+
 def _by_fold(series: xr.Dataset, model: xr.Dataset, settings: Mapping[str, Any]) -> xr.Dataset:
-    require_variables(model, ["fold"], "by_fold needs a model fitted with cv=")
+    require_variables(model, ["fold"], "for by_fold, fit it again with cv=")
     fold = model["fold"].compute()
     numbers = np.unique(fold.values[fold.values >= 0]).astype(np.int32)
     parts = [
@@ -153,7 +167,7 @@ def validate(
     Parameters
     ----------
     model : Dataset
-        A regression of quantiles or of the mean.
+        Any model that predicts.
     x, observed : Dataset or DataArray, optional
         Predictors and target of a period that was withheld from the fit.
     by_fold : bool
@@ -166,7 +180,8 @@ def validate(
     Dataset
         Per cell, and per quantile if the model has them: ``re``, ``ce``, ``rmse``, ``mse`` and
         ``press`` of validation; ``r2``, ``r2_adjusted``, ``rmse_calibration`` and
-        ``mse_calibration``. A quantile model has a ``press`` only from ``cv="loo"``.
+        ``mse_calibration``. A quantile model has a ``press`` only from ``cv="loo"``. `mos`,
+        `cca` and `outreach` have no statistics of calibration.
 
     References
     ----------
@@ -178,26 +193,23 @@ def validate(
     >>> bool((checks["ce"] < checks["r2"]).all())
     True
     """
-    _, settings = read_model(model, purpose="validate")
+    kind, settings = read_model(model, purpose="validate")
     assert isinstance(model, xr.Dataset)
     if (x is None) != (observed is None) or (by_fold and x is not None):
         raise InputError("to validate on withheld data, pass both x and observed, without by_fold")
-    if "calibration_sse" in model and "quantile" not in model["calibration_sse"].dims:
-        scalar = "quantile_prediction" in model  # those levels are not the mean's
-        model = model.drop_vars("quantile", errors="ignore") if scalar else model
-    crossed = settings.get("cv") is not None
-    if "held_out" in model and observed is None:  # a reconstruction's prediction is in-sample
-        model, crossed = model.assign(prediction=model["held_out"]), True
+    if settings["statistic"] == "mean":  # any levels are those of its error bars
+        model = model.drop_vars("quantile", errors="ignore")
     found: Statistics = {}
     if observed is not None:
         scored = _by_season(_withheld(model, settings, x, observed, dim), model, settings)
         found = {str(name): array for name, array in scored.items()}
-    elif by_fold or (crossed and {"prediction", "observed"} <= set(model)):
-        require_variables(model, ["prediction", "observed"], "fit it with cv= to have folds")
-        series = model[[k for k in ("prediction", "observed", "training_mean") if k in model]]
+    elif not takes_folds(model):
+        raise InputError(f"a {kind} model has no folds; use validate(x, observed) on withheld data")
+    elif by_fold or is_validated(model):
+        series = _held_out(model, settings["time"])
         scored = (_by_fold if by_fold else _by_season)(series, model, settings)
         found = {str(name): array for name, array in scored.items()}
-        if settings.get("cv") in ("loo", "LeaveOut(window=1)") and not by_fold:
+        if settings["cv"] in ("loo", LeaveOut(1)) and not by_fold:
             found["press"] = found["mse"] * found["n_validation"]
     elif "press" in model:
         n, sst = model["n_obs"], model["calibration_sst"]
@@ -208,10 +220,5 @@ def validate(
     if found:
         found["press"] = model.get("press", found.get("press", found["mse"] * np.nan))
     found |= _calibration(model)
-    units = ("1", settings["units"], squared(settings["units"]))
-    statistics = {
-        name: described(found[name], text, units[power])
-        for name, (text, power) in _DESCRIPTIONS.items()
-        if name in found
-    }
-    return make_result(xr.Dataset(statistics), "validation", model)
+    statistics = xr.Dataset({name: found[name] for name in _LABELS if name in found})
+    return make_result(labelled(statistics, _LABELS, "", settings["units"]), "validation", model)

@@ -1,7 +1,6 @@
 """The seasonal cycle as a model."""
 
 import math
-import re
 from collections.abc import Hashable
 from dataclasses import asdict
 from functools import partial
@@ -18,12 +17,12 @@ from xqr.core.model import described, make_model
 from xqr.core.reading.field import Cells, Field
 from xqr.core.reading.forecasts import find_lead
 from xqr.core.time.groups import SEASONS
+from xqr.core.time.periods import Period, Span, period_rows
 from xqr.core.time.timeline import Timeline
 from xqr.methods.seasons.cycles import Course, Cycle
 from xqr.methods.seasons.each_variable import fields_of, kept_attributes
 
 Method: TypeAlias = Literal["harmonic", "monthly", "seasonal", "dayofyear", "mean"] | None
-Base: TypeAlias = tuple[Any, Any] | list[Any] | slice | None
 
 TABLE_DIMS = {
     "harmonic": "harmonic",
@@ -32,42 +31,6 @@ TABLE_DIMS = {
     "dayofyear": "dayofyear",
     "mean": "entry",
 }
-_LIMIT = re.compile(r"(-?\d{1,5})(?:\.0|-(0?[1-9]|1[0-2])(?:-([0-3]?\d)(?:[ T].*)?)?)?")
-
-
-def _date_key(limit: Any, last: bool) -> float:
-    """Return YYYYMMDD of the first or last day of a year, month or date."""
-    if limit is None:
-        return np.inf if last else -np.inf
-    if (parts := _LIMIT.fullmatch(str(limit))) is None:
-        raise InputError(f"base has the limit {limit!r}; write years or dates, as in (1991, 2020)")
-    month, day = (int(part or 99 * last) for part in parts.groups()[1:])
-    return 10000 * int(parts[1]) + 100 * month + day
-
-
-def _base_keys(base: Base) -> tuple[float, float]:
-    limits: Any = (base.start, base.stop) if isinstance(base, slice) else base
-    if isinstance(limits, tuple | list | np.ndarray) and len(np.atleast_1d(limits)) == 2:
-        first, last = _date_key(limits[0], False), _date_key(limits[1], True)
-        if first <= last:
-            return first, last
-    raise InputError(f"base must be a first and a last year, as in (1991, 2020), not {base!r}")
-
-
-def base_rows(base: Base, line: Timeline) -> Ints:
-    """Return the rows in the base period, both of whose limits belong to it."""
-    if base is None:
-        return np.arange(len(line))
-    first, last = _base_keys(base)
-    line.require_dates("a base period")
-    keys = 10000 * line.year + 100 * line.month + line.day
-    inside = (keys >= first) & (keys <= last)
-    if not inside.any():
-        raise InputError(
-            f"the base period {base!r} lies outside the data ({line.span}); choose years that "
-            "it covers"
-        )
-    return np.flatnonzero(inside)
 
 
 def choose_cycle(
@@ -95,15 +58,15 @@ def choose_cycle(
     return Cycle(chosen, spread, harmonics, window, hours if by_hour else ())
 
 
-def warn_of_short_base(fields: list[Field], base: Base) -> None:
+def warn_of_short_base(fields: list[Field], base: Period) -> None:
     """Warn, once, of a base period that the data mostly lacks, or that has nothing to average."""
     for field in fields:
-        line = field.timeline.take(base_rows(base, field.timeline))
+        line = field.timeline.take(period_rows(base, field.timeline, "base"))
         if len(line) == (len(np.unique(line.month)) if line.frequency == "monthly" else 1):
             warn(f"the base period of {field.name!r} ({line.span}) has no two years to average.")
             return
-        first, last = (-np.inf, np.inf) if base is None else _base_keys(base)
-        if 2 * len(np.unique(line.year)) < (last - first) / 10000 < np.inf:
+        span = Span.read(base, "base")
+        if 2 * len(np.unique(line.year)) <= span.last[0] - span.first[0] < np.inf:
             warn(f"of the base period {base!r}, {field.name!r} has only {line.span}.")
             return
 
@@ -170,7 +133,7 @@ def climatology(
     data: Data,
     method: Method = None,
     *,
-    base: Base = None,
+    base: Period = None,
     standardize: bool = False,
     harmonics: int = 4,
     window: int = 31,
@@ -227,7 +190,7 @@ def climatology(
     fields, parts, variables = fields_of(data, target, dim), [], {}
     warn_of_short_base(fields, base)
     for whole in fields:
-        field = whole.take(base_rows(base, whole.timeline))
+        field = whole.take(period_rows(base, whole.timeline, "base"))
         line = field.timeline
         cycle = choose_cycle(field.name, line, method, harmonics, window, diurnal)
         parts.append(_fit(field, cycle))

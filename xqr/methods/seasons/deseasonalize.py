@@ -11,11 +11,10 @@ from xqr.core.cells.blocks import BlockFunction, Output, map_cells
 from xqr.core.errors import InputError
 from xqr.core.model import read_model
 from xqr.core.reading.field import Cells, Field, as_slice
+from xqr.core.time.periods import Period, period_rows
 from xqr.core.units import require_same_units
 from xqr.methods.seasons.climatology import (
-    Base,
     Method,
-    base_rows,
     choose_cycle,
     pooled_course,
     pooled_dims,
@@ -80,7 +79,7 @@ def deseasonalize(
     data: Labelled,
     method: Method = None,
     *,
-    base: Base = None,
+    base: Period = None,
     standardize: bool | None = None,
     climatology: xr.Dataset | None = None,
     harmonics: int = 4,
@@ -143,7 +142,7 @@ def deseasonalize(
     for field in fields:
         line = field.timeline
         if climatology is None:
-            rows = base_rows(base, line)
+            rows = period_rows(base, line, "base")
             cycle = choose_cycle(field.name, line.take(rows), method, harmonics, window, diurnal)
             learned, course = pooled_course(field, cycle, rows), Course(cycle, line)
             block = partial(_own_block, base=learned, rows=rows, course=course, scaled=scaled)

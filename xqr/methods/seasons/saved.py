@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.cells.regrid import onto_cells
-from xqr.core.errors import InputError, listed, warn
+from xqr.core.errors import GridError, InputError, listed, warn
 from xqr.core.model import require_variables
 from xqr.core.reading.field import Cells, Field
 from xqr.core.time.timeline import Timeline
@@ -109,8 +109,10 @@ class Normal:
             raise InputError(advice)
         try:
             return onto_cells(table, cells, local=tuple(self.entry["cells"]))
-        except InputError as error:  # its remedy is for predictors
-            raise InputError(f"{advice} ({str(error).partition(';')[0]})") from error
+        except GridError:
+            raise InputError(advice) from None
+        except InputError as error:
+            raise InputError(f"{advice} ({error})") from None
 
     def tables(self, field: Field) -> list[xr.DataArray]:
         """Return the tables of the mean and of the spread, as (*the field's cells, hour, entry)."""

@@ -54,7 +54,7 @@ def _coefficients(model: xr.Dataset, kind: str | None, **options: Any) -> Figure
     data = at_cell(estimates_of(model, "coef"), options.pop("cell", None))
     if data.sizes.get("term", 1) > 1:
         data = data.drop_sel(term="intercept", errors="ignore")
-    target = read_model(model)[1].get("target", "the target")
+    target = read_model(model)[1]["target"]
     cells, rows = map_dims(data["estimate"]), data.sizes.get("term", 1)
     if cells and kind != "quantiles":
         if rows == 1:

@@ -1,13 +1,14 @@
 """The variants of `fit` and `least_squares` whose errors are autoregressive."""
 
 from dataclasses import dataclass
-from statistics import NormalDist
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Floats, Ints, check_count, check_share
+from xqr.core.arguments import Bools, Floats, Ints, check_count, check_share
 from xqr.core.errors import InputError
+from xqr.core.model import Labels
 from xqr.core.status import Status
 from xqr.core.time.folds import Folds
 from xqr.regression.autoregression.bootstrap import SAMPLES, Noise, refit, wald
@@ -21,35 +22,33 @@ from xqr.regression.autoregression.estimation import (
     check_order,
 )
 from xqr.regression.autoregression.outputs import (
-    Labels,
+    ERROR_LABELS,
     describe_errors,
     error_outputs,
     join_levels,
-    label_errors,
+    with_steps,
     without_levels,
 )
+from xqr.regression.crossval import finish, finish_mean, held_out
 from xqr.regression.problem import Regression
 from xqr.regression.record import (
+    MEAN_LABELS,
     blame_predictors,
     calibration_block,
     calibration_outputs,
     fit_outputs,
     keeps_design,
-    label_calibration,
     label_fit,
+    usable_rows,
+    with_design,
 )
 from xqr.regression.significance import false_discovery
+from xqr.regression.student import normal_quantiles
 
 _INTERVAL_LABELS: Labels = {
-    "coef_lower": ("lower confidence limit of the coefficient", True),
-    "coef_upper": ("upper confidence limit of the coefficient", True),
-    "pvalue": ("p-value of a zero coefficient", False),
-}
-_MEAN_LABELS: Labels = {
-    "prediction": ("out-of-sample mean of {}", True),
-    "reference": ("mean of {} in the training years", True),
-    "quantile_prediction": ("out-of-sample quantile of {}", True),
-    "quantile_reference": ("quantile of {} in the training years", True),
+    "coef_lower": ("lower confidence limit of the coefficient", 1),
+    "coef_upper": ("upper confidence limit of the coefficient", 1),
+    "pvalue": ("p-value of a zero coefficient", 0),
 }
 
 
@@ -94,15 +93,16 @@ class _Job:
     def of_mean(self) -> bool:
         return self.estimators[0].tau is None
 
-    def _held_out(self, series: Series, estimator: Estimator, folds: Folds) -> dict[str, Floats]:
+    def _predict(self, series: Series, train: Bools, test: Bools) -> Floats:
         """Predict from the terms alone: no lag reaches into a fold, or within it."""
-        centre, spread = np.full((2, *series.y.shape), np.nan)
-        for train, test in zip(*folds, strict=True):
-            fits = estimator.fit(series.only(train), self.ar)
-            centre[:, test] = (fits.far_coef(widen=True)[:, None] @ series.x[:, :, test])[:, 0]
-            if self.of_mean:
-                spread[:, test] = (row_spread(fits.innovation) * far_uncertainty(fits.phi))[:, None]
-        return {"prediction": centre, "spread": spread}
+        fits = [estimator.fit(series.only(train), self.ar) for estimator in self.estimators]
+        coef = np.stack([fit.far_coef(widen=True) for fit in fits], axis=1)
+        centre = coef @ series.x[:, :, test]
+        if not self.of_mean:
+            return centre
+        spread = row_spread(fits[0].innovation) * far_uncertainty(fits[0].phi)
+        bars = np.outer(spread, normal_quantiles(self.quantiles))
+        return np.concatenate([centre, centre + bars[:, :, None]], axis=1)
 
     def _level(self, series: Series, estimator: Estimator) -> dict[str, np.ndarray]:
         fits = estimator.fit(series, self.ar)
@@ -112,28 +112,19 @@ class _Job:
         }
         if self.intervals is not None:
             found |= self.intervals(series, fits, estimator)
-        if self.folds is not None:
-            found |= self._held_out(series, estimator, self.folds)
         return found
 
     def __call__(self, x: Floats, y: Floats, w: Floats) -> dict[str, np.ndarray]:
-        from xqr.kernels.reference import held_out_reference
-
-        levels = [self._level(Series(x, y, w, self.steps), each) for each in self.estimators]
+        series = Series(x, y, w, self.steps)
+        levels = [self._level(series, each) for each in self.estimators]
         found = levels[0] if self.of_mean else join_levels(levels)
         found["status"] = blame_predictors(found["status"], y, x)
-        found |= calibration_block(x, y, w, found["far_coef"], self.folds, self.compact)
+        found |= calibration_block(x, y, w, found["far_coef"], self.compact)
         if self.folds is None:
             return found
-        reference = held_out_reference(y, self.quantiles, *self.folds)
-        if not self.of_mean:
-            return found | {"prediction": np.sort(found["prediction"], 1), "reference": reference}
-        z = np.array([NormalDist().inv_cdf(tau) for tau in self.quantiles])[:, None]
-        return found | {
-            "reference": found["training_mean"],
-            "quantile_prediction": found["prediction"][:, None] + z * found["spread"][:, None],
-            "quantile_reference": reference,
-        }
+        prediction = held_out(self.folds, partial(self._predict, series))
+        ending = finish_mean if self.of_mean else finish
+        return found | ending(prediction, y, usable_rows(x, y, w), self.quantiles, self.folds)
 
 
 def _run(
@@ -146,27 +137,22 @@ def _run(
 ) -> xr.Dataset:
     y, compact = regression.y, keeps_design(regression)
     job = _Job(estimators, quantiles, ar, y.timeline.steps, folds, compact, intervals)
-    outputs = fit_outputs(regression, quantiles, folds)
-    outputs |= error_outputs(len(quantiles), ar, y.time, len(y.timeline))
+    outputs = fit_outputs(regression, quantiles, folds, job.of_mean)
+    errors = error_outputs(len(quantiles), ar, y.time, len(y.timeline))
+    outputs |= without_levels(errors) if job.of_mean else errors
     if intervals is not None:
         outputs |= dict.fromkeys(_INTERVAL_LABELS, outputs["coef"])
         outputs |= dict.fromkeys(("ar_coef_lower", "ar_coef_upper"), outputs["ar_coef"])
-    if job.of_mean:
-        gaussian = {f"quantile_{k}": outputs[k] for k in ("prediction", "reference") if folds}
-        outputs = without_levels(outputs) | gaussian
     levels = None if job.of_mean else len(quantiles)
-    outputs |= calibration_outputs(regression, folds, levels, compact)
+    outputs |= calibration_outputs(regression, levels, compact)
     fits = 1 + (len(folds.train) if folds else 0) + (intervals.samples if intervals else 0)
-    fitted = label_fit(
-        regression.map(job, outputs, 8 * fits * len(estimators)), regression, quantiles
-    )
-    if job.of_mean and folds is None:
-        fitted = fitted.drop_vars("quantile")
-    fitted = label_errors(fitted, y, job.steps, _MEAN_LABELS if job.of_mean else _INTERVAL_LABELS)
+    fitted = regression.map(job, outputs, 8 * fits * len(estimators))
+    fitted = with_steps(with_design(fitted, regression), y.time, job.steps)
     if intervals is not None:
         flags = false_discovery(fitted["pvalue"], y.cells.dims, 1 - intervals.confidence)
         fitted["significant"] = flags.variable
-    return label_calibration(fitted, regression, folds)
+    labels = {**ERROR_LABELS, **(MEAN_LABELS if job.of_mean else _INTERVAL_LABELS)}
+    return label_fit(fitted, y, quantiles, folds, labels)
 
 
 def fit_autoregressive(

@@ -7,8 +7,7 @@ import xarray as xr
 
 from xqr.core.arguments import Ints
 from xqr.core.cells.blocks import Output
-from xqr.core.model import described
-from xqr.core.reading.field import Field
+from xqr.core.model import Labels
 from xqr.regression.autoregression.diagnostics import (
     anderson_darling,
     autocorrelation,
@@ -18,23 +17,21 @@ from xqr.regression.autoregression.diagnostics import (
 from xqr.regression.autoregression.errors import row_mean, row_spread
 from xqr.regression.autoregression.estimation import TEST_LAGS, Estimator, Fits, Order, lag_count
 
-# A variable's long name, and whether it has the target's units.
-Labels = Mapping[str, tuple[str, bool]]
-
-_LABELS: Labels = {
-    "ar_coef": ("autoregressive coefficient of the errors", False),
-    "ar_coef_lower": ("lower confidence limit of the autoregressive coefficient", False),
-    "ar_coef_upper": ("upper confidence limit of the autoregressive coefficient", False),
-    "ar_order": ("order of the autoregressive errors", False),
-    "residual": ("{} less the regression on the terms", True),
-    "residual_mean": ("level that the residuals return to", True),
-    "innovation_mean": ("mean of the innovations", True),
-    "innovation_std": ("standard deviation of the fitted innovations", True),
-    "innovation_spread": ("standard deviation of the innovations in held-out blocks", True),
-    "acf": ("autocorrelation of the innovations", False),
-    "pacf": ("partial autocorrelation of the innovations", False),
-    "ljung_box": ("Ljung-Box p-value of independent innovations", False),
-    "normality": ("Anderson-Darling p-value of normal innovations", False),
+ERROR_LABELS: Labels = {
+    "ar_coef": ("autoregressive coefficient of the errors", 0),
+    "ar_coef_lower": ("lower confidence limit of the autoregressive coefficient", 0),
+    "ar_coef_upper": ("upper confidence limit of the autoregressive coefficient", 0),
+    "ar_order": ("order of the autoregressive errors", 0),
+    "residual": ("{} less the regression on the terms", 1),
+    "residual_mean": ("level that the residuals return to", 1),
+    "innovation_mean": ("mean of the innovations", 1),
+    "innovation_std": ("standard deviation of the fitted innovations", 1),
+    "innovation_spread": ("standard deviation of the innovations in held-out blocks", 1),
+    "acf": ("autocorrelation of the innovations", 0),
+    "pacf": ("partial autocorrelation of the innovations", 0),
+    "ljung_box": ("Ljung-Box p-value of independent innovations", 0),
+    "normality": ("Anderson-Darling p-value of normal innovations", 0),
+    "step": ("number of the time, in the steps that lags count", 0),
 }
 
 
@@ -90,15 +87,9 @@ def counting(dim: str, size: int, text: str) -> xr.Variable:
     return xr.Variable(dim, np.arange(1, size + 1), {"long_name": text, "units": "1"})
 
 
-def label_errors(fitted: xr.Dataset, y: Field, steps: Ints, more: Labels) -> xr.Dataset:
-    """Describe the error model and `more` variables, and record where each time lies."""
-    for name, (text, has_units) in {**_LABELS, **more}.items():
-        if name in fitted:
-            fitted[name] = described(
-                fitted[name], text.format(y.name), y.units if has_units else "1"
-            )
-    numbered = xr.DataArray(steps.astype(np.int32), dims=[y.time])
-    fitted["step"] = described(numbered, "number of the time, in the steps that lags count")
+def with_steps(fitted: xr.Dataset, time: Hashable, steps: Ints) -> xr.Dataset:
+    """Record where each time lies, and count the lags."""
+    fitted = fitted.assign(step=(time, steps.astype(np.int32)))
     return fitted.assign_coords(
         lag=counting("lag", fitted.sizes["lag"], "lag"),
         acf_lag=counting("acf_lag", TEST_LAGS, "lag"),

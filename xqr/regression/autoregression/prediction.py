@@ -3,7 +3,6 @@
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from statistics import NormalDist
 from typing import Any, Literal
 
 import numpy as np
@@ -13,18 +12,18 @@ from xqr.core.arguments import Data, Floats, Ints, Quantiles, check_choice, chec
 from xqr.core.axes import time_coordinate
 from xqr.core.cells.blocks import Operand, Output, map_cells
 from xqr.core.cells.regrid import Regrid, onto_cells
-from xqr.core.errors import InputError
+from xqr.core.errors import GridError, InputError
 from xqr.core.model import quantile_coord, require_variables
 from xqr.core.reading.field import Cells, Field, as_field
-from xqr.core.time.groups import Groups, by_group
+from xqr.core.time.groups import rows_in
 from xqr.core.time.pairing import pair_times
 from xqr.core.time.steps import place_times
 from xqr.core.time.timeline import Timeline, read_timeline
 from xqr.core.units import require_same_units
-from xqr.methods.predict import predicts
-from xqr.regression.apply import apply_coef, model_cells, model_groups, new_design
+from xqr.regression.apply import apply_coef, by_quantile, each_season, model_cells, new_design
 from xqr.regression.autoregression.errors import MEMORY, error_quantile, even_rows, spread_out
 from xqr.regression.design import Design, Predictors
+from xqr.regression.student import normal_quantiles
 
 Direction = Literal["forward", "backward"]
 
@@ -72,13 +71,15 @@ def _at_times(observed: Data, settings: Mapping[str, Any], times: Field, cells: 
     pairing = pair_times(times.timeline, y.timeline, ("the predictors", repr(y.name)))
     index = np.full(len(times.timeline), -1)
     index[pairing.left] = pairing.right
-    data = y.data.drop_vars([name for name, c in y.data.coords.items() if y.time in c.dims])
-    data = onto_cells(data.rename({y.time: "_row"}), cells, None, tuple(settings["cells"]))
+    try:
+        data = onto_cells(y.by_row, cells, None, tuple(settings["cells"]))
+    except GridError:
+        raise InputError("observed= is not on the model's grid; bring it there first") from None
     return data.isel(_row=index).where(xr.DataArray(index >= 0, dims="_row"))
 
 
 def _known_times(
-    model: xr.Dataset, settings: Mapping[str, Any], group: tuple[str, Any] | None
+    model: xr.Dataset, settings: Mapping[str, Any], group: str | int | None
 ) -> tuple[Ints, Timeline] | None:
     """Return the rows of the model that hold its residuals, in order, and their times."""
     time = settings["time"]
@@ -88,8 +89,7 @@ def _known_times(
     line = replace(line, frequency=settings["frequency"])
     line = replace(line, labels=line.labels and line.frequency == "annual")
     rows = np.flatnonzero(model["step"].notnull().values)
-    if group is not None:
-        rows = np.intersect1d(rows, Groups.labelled(group[0], [group[1]], line).rows[group[1]])
+    rows = np.intersect1d(rows, rows_in(group, line))
     rows = rows[np.argsort(line.seconds[rows])]
     return (rows, line.take(rows)) if rows.size else None
 
@@ -101,14 +101,9 @@ def _predict_group(
     times: Field,
     lags: Lags,
     observed: xr.DataArray,
-    group: tuple[str, Any] | None,
+    group: str | int | None,
 ) -> xr.DataArray:
     time, level = settings["time"], apply_coef(model, {**settings, "by": None}, design, times)
-
-    def operand(array: xr.DataArray) -> xr.DataArray:
-        array = array if "quantile" in array.dims else array.expand_dims("quantile")
-        return array.transpose("quantile", ...)
-
     record = None if lags.observed is False else _known_times(model, settings, group)
     if record is None:  # one unobserved time stands in for the record
         new = times.timeline.steps
@@ -121,7 +116,7 @@ def _predict_group(
     phi = model["ar_coef"] if "lag" in model.dims else model["ar_coef"].expand_dims("lag")
     mean = model["residual_mean"]
     offset = model.get("offset", -mean * (1 - phi.sum("lag")))
-    parts: list[Operand] = [*map(operand, (level, phi, mean, offset, stored)), observed]
+    parts: list[Operand] = [*map(by_quantile, (level, phi, mean, offset, stored)), observed]
     widen = lags.widen and "quantile" in level.dims
     block = partial(_add_errors, known=sign * known, new=sign * new, widen=widen)
     output = Output({"quantile": level.sizes.get("quantile", 1), time: len(new)})
@@ -136,34 +131,16 @@ def predict_with_lags(
     """Return x'b plus the autoregressive part, each time within its own season."""
     check_choice("direction", lags.direction, ("forward", "backward"))
     require_variables(model, ["ar_coef", "residual_mean"], "keep it when selecting variables")
-    every = np.arange(len(times.timeline))
     if isinstance(lags.observed, bool):
-        observed = xr.DataArray(np.full(len(every), np.nan), dims="_row")
+        observed = xr.DataArray(np.full(len(times.timeline), np.nan), dims="_row")
     else:
         observed = _at_times(lags.observed, settings, times, model_cells(model, settings))
-    groups = model_groups(model, settings, times)
-    if groups is None:
-        return _predict_group(model, settings, design, times, lags, observed, None)
 
-    def predict(rows: Ints, label: Any) -> xr.Dataset:
-        chosen = next(iter(groups.rows)) if label is None else label
-        part = model.sel({groups.dim: chosen}) if groups.dim in model.dims else model
-        found = _predict_group(
-            part.drop_vars(groups.dim),
-            settings,
-            design.take(rows),
-            times.take(rows),
-            lags,
-            observed.isel(_row=rows),
-            (groups.dim, chosen),
-        )
-        return (found * np.nan if label is None else found).to_dataset(name="prediction")
+    def predict(part: xr.Dataset, rows: Ints, label: str | int | None) -> xr.Dataset:
+        own = design.take(rows), times.take(rows), lags, observed.isel(_row=rows)
+        return _predict_group(part, settings, *own, label).to_dataset(name="prediction")
 
-    filled: Any = {label: rows for label, rows in groups.rows.items() if rows.size}
-    grouped = np.concatenate(list(groups.rows.values()))
-    if len(np.unique(grouped)) == len(grouped) < len(every):
-        filled[None] = np.setdiff1d(every, grouped)
-    return by_group(predict, Groups(groups.dim, filled), settings["time"])["prediction"]
+    return each_season(model, settings, times, predict)["prediction"]
 
 
 def _as_gaussian(model: xr.Dataset, quantiles: Quantiles) -> xr.Dataset:
@@ -174,13 +151,12 @@ def _as_gaussian(model: xr.Dataset, quantiles: Quantiles) -> xr.Dataset:
         )
     require_variables(model, ["innovation_std"], "keep it to predict quantiles")
     levels = quantile_coord(check_quantiles(quantiles))
-    z = xr.DataArray([*map(NormalDist().inv_cdf, levels.values)], {"quantile": levels})
+    z = xr.DataArray(normal_quantiles(levels.values), {"quantile": levels})
     names = [name for name in ("coef", "ar_coef", "residual_mean", "residual") if name in model]
     repeated = {name: model[name].expand_dims(quantile=levels.size) for name in names}
     return model.assign(repeated | {"offset": z * model["innovation_std"]})
 
 
-@predicts("autoregression")
 def predict_autoregressive(
     model: xr.Dataset,
     settings: dict[str, Any],
@@ -194,8 +170,7 @@ def predict_autoregressive(
     dim: Hashable | None = None,
 ) -> xr.DataArray:
     """Predict from the stored residuals, and any newer ones that `observed` gives."""
-    require_variables(model, ["coef"], "keep it when selecting variables")
-    if "ar_steps" not in settings:  # least squares, whose levels are only those of its cv=
+    if settings["statistic"] == "mean":  # its levels are only those of its cv=
         model = model.drop_vars(
             ["quantile", "quantile_prediction", "quantile_reference"], errors="ignore"
         )

@@ -1,0 +1,67 @@
+"""Every kind of model: how it predicts, what its terms are, and what in it is out of sample."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import xarray as xr
+
+from xqr.core.arguments import Data
+from xqr.core.errors import InputError, listed
+from xqr.core.model import read_model
+from xqr.core.reading.field import Field
+from xqr.methods.downscale.runs import predict_downscaled
+from xqr.methods.least_squares.least_squares import predict_mean
+from xqr.methods.modes.cca import predict_cca
+from xqr.methods.mos.forecast import predict_mos
+from xqr.methods.outreach.wedge import predict_band
+from xqr.methods.reconstruct.prediction import mode_design, predict_reconstruction
+from xqr.regression.apply import new_design, predict_linear, predict_trend, time_design
+from xqr.regression.autoregression.prediction import predict_autoregressive
+from xqr.regression.design import Design
+
+
+@dataclass(frozen=True)
+class Kind:
+    """What the functions that take a model may do with one kind. None means that they cannot."""
+
+    made_by: str
+    # predict(model, settings, x, *, options) sees one lead, and leaves sorting to `xqr.predict`.
+    predict: Callable[..., xr.DataArray] | None = None
+    # design(model, settings, x, dim, regrid) gives the terms in which leverage is measured.
+    design: Callable[..., tuple[Design, Field]] | None = None
+    out_of_sample: str | None = None  # the variable that predicts times its fit has not seen
+    mean: str | None = None  # the variable with the target's mean, or all of it, in training
+
+    @property
+    def options(self) -> list[str]:
+        """The keywords of `xqr.predict` that this kind takes."""
+        return list(inspect.signature(self.predict).parameters)[3:] if self.predict else []
+
+
+_MEAN = "calibration_mean"
+
+KINDS = {
+    "fit": Kind("fit", predict_linear, new_design, "prediction", _MEAN),
+    "trend": Kind("trend", predict_trend, time_design, "prediction", _MEAN),
+    "autoregression": Kind("fit", predict_autoregressive, new_design, "prediction", _MEAN),
+    "least_squares": Kind("least_squares", predict_mean, new_design, "prediction", _MEAN),
+    "downscale": Kind("downscale", predict_downscaled, new_design, "prediction", _MEAN),
+    "reconstruction": Kind("reconstruct", predict_reconstruction, mode_design, "held_out", _MEAN),
+    "mos": Kind("mos", predict_mos, out_of_sample="prediction", mean="observed_mean"),
+    "cca": Kind("cca", predict_cca, mean="y_center"),
+    "outreach": Kind("outreach", predict_band, mean="observed"),
+    "pca": Kind("pca"),
+    "climatology": Kind("climatology"),
+}
+
+
+def read_kind(model: Data, purpose: str, needs: str) -> tuple[Kind, dict[str, Any]]:
+    """Return the kind and settings of a model, whose entry `needs` must be there for `purpose`."""
+    name, settings = read_model(model, purpose=purpose)
+    serving = {key: kind for key, kind in KINDS.items() if getattr(kind, needs)}
+    if name not in serving:
+        makers = dict.fromkeys(kind.made_by for kind in serving.values())
+        raise InputError(f"{purpose} needs a model from {listed(makers, 20)}, not {name!r}")
+    return serving[name], settings

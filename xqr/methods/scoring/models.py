@@ -1,0 +1,81 @@
+"""What scoring asks of a model, whatever its kind."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xqr.core.arguments import DEFAULT_QUANTILES, Data
+from xqr.core.errors import InputError, warn
+from xqr.core.model import kind_of, require_variables
+from xqr.core.reading.forecasts import marked_valid
+from xqr.methods.kinds import Kind, read_kind
+from xqr.methods.predict import predict
+
+
+def _require_quantiles(model: Data, kind: Kind, settings: dict[str, Any], purpose: str) -> None:
+    if settings["statistic"] == "mean" and "quantiles" not in kind.options:
+        raise InputError(
+            f"this {kind_of(model)} model gives only the mean; {purpose} needs a model from "
+            "'fit', or another one that gives quantiles"
+        )
+
+
+def is_validated(model: xr.Dataset) -> bool:
+    """Return whether a model holds predictions of times that their fit has not seen."""
+    kind, _ = read_kind(model, "validate", "predict")
+    return kind.out_of_sample in model and "observed" in model
+
+
+def takes_folds(model: xr.Dataset) -> bool:
+    """Return whether a model's method can cross-validate."""
+    return read_kind(model, "validate", "predict")[0].out_of_sample is not None
+
+
+def reaches_beyond_record(model: xr.Dataset) -> bool:
+    """Return whether a model's ``prediction`` also covers times that were never observed."""
+    return read_kind(model, "this", "out_of_sample")[0].out_of_sample != "prediction"
+
+
+def out_of_sample(model: Data, purpose: str, quantiles: bool = True) -> xr.Dataset:
+    """Return a model whose ``prediction`` is nowhere made by a fit that has seen that time."""
+    kind, settings = read_kind(model, purpose, "out_of_sample")
+    assert isinstance(model, xr.Dataset)
+    if quantiles:
+        _require_quantiles(model, kind, settings, purpose)
+    if not reaches_beyond_record(model):
+        remedy = "fit it with cv='loo', or use what it gives for new predictors"
+        require_variables(model, ["prediction"], remedy)
+        return marked_valid(model, settings["time"])
+    names = ["prediction", "observed", str(kind.out_of_sample)]
+    require_variables(model, names, "keep it when selecting variables")
+    prediction = model["prediction"].where(model["observed"].isnull(), model[kind.out_of_sample])
+    return marked_valid(model.assign(prediction=prediction), settings["time"])
+
+
+def forecast_of(model: Data, x: Any, purpose: str, quantiles: bool, **options: Any) -> xr.DataArray:
+    """Predict from new data. Where `quantiles` are needed, a model of the mean gives error bars."""
+    kind, settings = read_kind(model, purpose, "predict")
+    if quantiles and settings["statistic"] == "mean":
+        _require_quantiles(model, kind, settings, purpose)
+        if options.get("quantiles") is None:
+            options["quantiles"] = DEFAULT_QUANTILES
+    return predict(model, x, **options)
+
+
+def fitted_mean(model: xr.Dataset) -> xr.DataArray:
+    """Return the mean of the target at the times that a model was fitted on."""
+    kind, _ = read_kind(model, "validate", "mean")
+    if kind.mean not in model:
+        warn(f"the model has no {kind.mean!r}, so 're' is NaN; fit it again, and keep all of it")
+        return xr.DataArray(np.nan)
+    mean = model[kind.mean]
+    return mean.mean("record") if "record" in mean.dims else mean
+
+
+def design_maker(model: Data) -> tuple[Callable[..., Any], dict[str, Any]]:
+    """Return the function that gives a model's terms at new times, and the model's settings."""
+    kind, settings = read_kind(model, "extrapolation", "design")
+    assert kind.design is not None
+    return kind.design, settings
