@@ -76,34 +76,5 @@ __all__ = [
     "wedge",
 ]
 
-_add_methods(
-    area_mean,
-    cca,
-    choose_outreach,
-    climatology,
-    compare_downscaling,
-    deseasonalize,
-    downscale,
-    extrapolation,
-    extremes,
-    fit,
-    inverse_transform,
-    least_squares,
-    memory_extent,
-    mos,
-    outreach,
-    pca,
-    plot,
-    predict,
-    probabilities,
-    reconstruct,
-    reseasonalize,
-    seasonal,
-    skill,
-    slope_difference,
-    transform,
-    trend,
-    validate,
-    verify,
-    wedge,
-)
+# Every public function but these two takes the data first.
+_add_methods(globals()[name] for name in __all__ if name not in ("open_dataset", "set_options"))

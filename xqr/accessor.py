@@ -1,6 +1,7 @@
 """The `.qr` accessor: each method is the function of the same name, bound to the data."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from inspect import isfunction
 from types import MethodType
 from typing import Any
 
@@ -30,8 +31,8 @@ class _Bound:
         return self._function if accessor is None else MethodType(self._function, accessor._data)
 
 
-def add_methods(*functions: Callable[..., Any]) -> None:
-    """Make each function a method of the accessor."""
-    for function in functions:
+def add_methods(public: Iterable[Any]) -> None:
+    """Make each function among some objects a method of the accessor."""
+    for function in filter(isfunction, public):
         FUNCTIONS[function.__name__] = function
         setattr(Accessor, function.__name__, _Bound(function))

@@ -11,8 +11,7 @@ from tests.oracles import highs_coef
 from tests.synthetic import dates, index_and_rain
 from xqr.core.reading.field import as_field
 from xqr.regression.intervals import blocks_of_years
-from xqr.regression.significance import false_discovery
-from xqr.regression.student import t_test
+from xqr.regression.significance import false_discovery, t_test
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,6 @@
 """Checks of the keywords that mean the same in every method."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from numbers import Integral, Real
 from typing import Any, TypeAlias, TypeVar
 
@@ -12,6 +12,7 @@ from xqr.core.errors import InputError
 
 Data: TypeAlias = xr.Dataset | xr.DataArray
 AnyData = TypeVar("AnyData", xr.Dataset, xr.DataArray)
+Name: TypeAlias = Hashable | None  # of a variable or dimension; None has it found
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import xarray as xr
 
-from xqr.core.arguments import Data
+from xqr.core.arguments import Data, Name
 from xqr.core.errors import InputError, listed
 
 
@@ -132,7 +132,7 @@ def time_coordinate(data: Data, dim: Hashable) -> Hashable:
     return max([dim, *along], key=lambda name: _time_evidence(data, name) * (name in along))
 
 
-def find_time(data: Data, dim: Hashable | None = None) -> Hashable | None:
+def find_time(data: Data, dim: Name = None) -> Hashable | None:
     """Return the time dimension or, failing that, a scalar time coordinate."""
     if dim is not None:
         if dim in data.coords and data.coords[dim].ndim < 2:

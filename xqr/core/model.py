@@ -4,11 +4,12 @@ from collections.abc import Collection, Hashable, Mapping
 from importlib.metadata import version
 from typing import Any, TypeAlias
 
+import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Data, Floats
 from xqr.core.errors import InputError, listed
-from xqr.core.settings import FORMAT, read_settings, write_settings
+from xqr.core.settings import FORMAT, Settings, read_settings, write_settings
 from xqr.core.status import describe_status, warn_of_status
 
 VERSION = version("xarray-qr")
@@ -26,9 +27,19 @@ INTERNAL = (
 Labels: TypeAlias = Mapping[str, tuple[str, int]]
 
 
+def axis(dim: str, values: Any, long_name: str) -> xr.Variable:
+    """Return a coordinate of pure numbers."""
+    return xr.Variable(dim, values, _attributes(long_name, "1"))
+
+
+def counting(dim: str, size: int, long_name: str) -> xr.Variable:
+    """Return a coordinate that counts from one."""
+    return axis(dim, np.arange(1, size + 1), long_name)
+
+
 def quantile_coord(quantiles: Floats) -> xr.Variable:
     """Return the `quantile` coordinate."""
-    return xr.Variable("quantile", quantiles, {"long_name": "quantile level", "units": "1"})
+    return axis("quantile", quantiles, "quantile level")
 
 
 def _attributes(long_name: str, units: str) -> dict[str, str]:
@@ -94,7 +105,7 @@ def make_array(array: xr.DataArray, kind: str, source: Data | None = None) -> xr
 def make_model(
     model: xr.Dataset,
     kind: str,
-    settings: Mapping[str, Any],
+    settings: Settings,
     source: Data | None = None,
     first: Collection[str] = (),
 ) -> xr.Dataset:

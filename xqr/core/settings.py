@@ -2,15 +2,15 @@
 
 import ast
 import json
-from collections.abc import Mapping
 from dataclasses import asdict
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from xqr.core.time.folds import SCHEMES, Scheme
 
 FORMAT = 2
+Settings: TypeAlias = dict[str, Any]
 
 # What a model has where its method lacks the option, so that no reader need ask if a key is there.
 _DEFAULTS: dict[str, Any] = {
@@ -25,7 +25,7 @@ def _to_json(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else repr(value)
 
 
-def write_settings(settings: Mapping[str, Any]) -> str:
+def write_settings(settings: Settings) -> str:
     """Return the settings as JSON."""
     return json.dumps(settings, default=_to_json)
 
@@ -42,7 +42,7 @@ def _scheme_of_format_1(text: str) -> dict[str, Any]:
     return scheme
 
 
-def _from_format_1(kind: str, settings: dict[str, Any]) -> dict[str, Any]:
+def _from_format_1(kind: str, settings: Settings) -> dict[str, Any]:
     """Spell out the scheme of `cv`, and whether quantiles or the mean are predicted."""
     if settings.get("cv") not in (None, "loo"):
         settings["cv"] = _scheme_of_format_1(settings["cv"])

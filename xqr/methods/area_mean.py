@@ -1,11 +1,11 @@
 """The area-weighted mean of a field."""
 
 from collections.abc import Hashable
-from typing import TypeVar
 
 import numpy as np
 import xarray as xr
 
+from xqr.core.arguments import AnyData, Name
 from xqr.core.axes import find, find_time
 from xqr.core.cells.regrid import onto_cells
 from xqr.core.cells.weights import CellWeights
@@ -16,9 +16,6 @@ from xqr.core.reading.field import Cells
 from xqr.core.reading.fills import mask_fills
 from xqr.core.reading.variables import data_names, pick, tidy
 
-__all__ = ["area_mean"]
-
-Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 Range = tuple[float, float] | slice | None
 
 _STILL_TRUE = ("units", "long_name", "standard_name", "xqr_anomaly")
@@ -53,7 +50,7 @@ def _inside(array: xr.DataArray, lat: Range, lon: Range) -> xr.DataArray:
     return inside
 
 
-def _horizontal_dims(array: xr.DataArray, dim: Hashable | None) -> list[Hashable]:
+def _horizontal_dims(array: xr.DataArray, dim: Name) -> list[Hashable]:
     if (place := locate(array)) is not None:
         return list({*place[0].dims, *place[1].dims})
     others = [find_time(array, dim), find(array, "lead"), find(array, "member"), "quantile"]
@@ -76,7 +73,7 @@ def _weights(array: xr.DataArray, weights: CellWeights) -> xr.DataArray:
 
 
 def _mean(
-    array: xr.DataArray, lat: Range, lon: Range, weights: CellWeights, dim: Hashable | None
+    array: xr.DataArray, lat: Range, lon: Range, weights: CellWeights, dim: Name
 ) -> xr.DataArray:
     weights = (_weights(array, weights) * _inside(array, lat, lon)).astype(np.float64)
     if not weights.any():
@@ -91,14 +88,14 @@ def _mean(
 
 
 def area_mean(
-    data: Labelled,
+    data: AnyData,
     *,
     lat: Range = None,
     lon: Range = None,
     weights: CellWeights = None,
-    target: Hashable | None = None,
-    dim: Hashable | None = None,
-) -> Labelled:
+    target: Name = None,
+    dim: Name = None,
+) -> AnyData:
     """Average over the horizontal dimensions, by area.
 
     The mean is ``sum a y / sum a`` over the cells that have a value at that time. The areas a are

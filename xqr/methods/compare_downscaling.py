@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Data, Ints, Quantiles, check_quantiles
+from xqr.core.arguments import Data, Ints, Name, Quantiles, check_quantiles
 from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import FitWarning, InputError
 from xqr.core.model import described, make_result, quantile_coord, read_model
@@ -85,8 +85,8 @@ def compare_downscaling(
     regrid: Regrid = "nearest",
     criterion: Criterion = "rmse",
     pool: Pool = "seasons",
-    target: Hashable | None = None,
-    dim: Hashable | None = None,
+    target: Name = None,
+    dim: Name = None,
 ) -> xr.Dataset:
     """Compare least squares, ridge, quantile regression, LSQR and LSSQR on extremes.
 

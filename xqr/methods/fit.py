@@ -1,13 +1,20 @@
 """Quantile regression on any predictors."""
 
-from collections.abc import Hashable
-from typing import Any, Literal
+from typing import Literal
 
 import xarray as xr
 
-from xqr.core.arguments import DEFAULT_QUANTILES, Data, Quantiles, check_choice, check_quantiles
+from xqr.core.arguments import (
+    DEFAULT_QUANTILES,
+    Data,
+    Name,
+    Quantiles,
+    check_choice,
+    check_quantiles,
+)
 from xqr.core.cells.regrid import Regrid
 from xqr.core.model import make_model
+from xqr.core.settings import Settings
 from xqr.core.time.folds import CV
 from xqr.core.time.groups import By
 from xqr.regression.autoregression.estimation import check_order
@@ -15,8 +22,6 @@ from xqr.regression.design import Predictors
 from xqr.regression.estimators import fit_quantiles
 from xqr.regression.intervals import interval_options
 from xqr.regression.problem import Weights, over_leads, prepare
-
-__all__ = ["fit"]
 
 
 def fit(
@@ -36,8 +41,8 @@ def fit(
     samples: int | None = None,
     seed: int = 0,
     regrid: Regrid = None,
-    target: Hashable | None = None,
-    dim: Hashable | None = None,
+    target: Name = None,
+    dim: Name = None,
 ) -> xr.Dataset:
     """Regress the quantiles of every cell on predictors.
 
@@ -103,7 +108,7 @@ def fit(
     levels = check_quantiles(quantiles)
     check_choice("regularize", regularize or False, (False, True))
     check_order(0 if ar is None or ar is False else ar, ar_steps)
-    settings: dict[str, Any] = {"by": by, "cv": cv, "regrid": regrid}
+    settings: Settings = {"by": by, "cv": cv, "regrid": regrid}
     settings |= {"censor": censor, "ar": ar or None, "ar_steps": ar_steps}
     settings |= {"regularize": regularize or None}
     settings |= interval_options(confidence, interval, samples, seed)

@@ -1,12 +1,12 @@
 """Predictions from any model."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from functools import wraps
 from typing import Any, Literal, ParamSpec
 
 import xarray as xr
 
-from xqr.core.arguments import Data, Quantiles
+from xqr.core.arguments import Data, Name, Quantiles
 from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError, listed
 from xqr.core.model import described, kind_of, make_array, require_variables
@@ -15,8 +15,6 @@ from xqr.methods.kinds import read_kind
 from xqr.regression.apply import each_lead
 from xqr.regression.crossval import sort_quantiles
 from xqr.regression.design import Baseline, as_list
-
-__all__ = ["predict"]
 
 Arguments = ParamSpec("Arguments")
 
@@ -52,7 +50,7 @@ def predict(
     widen: bool | None = None,
     baseline: Baseline = None,
     regrid: Regrid = None,
-    dim: Hashable | None = None,
+    dim: Name = None,
 ) -> xr.DataArray:
     """Apply a fitted model to new predictors.
 

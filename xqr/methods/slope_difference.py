@@ -6,8 +6,7 @@ import xarray as xr
 from xqr.core.arguments import Data, Floats, check_share
 from xqr.core.errors import InputError
 from xqr.core.model import described, make_result, read_model, require_variables
-from xqr.regression.significance import false_discovery
-from xqr.regression.student import t_test
+from xqr.regression.significance import false_discovery, t_test
 
 
 def _test(estimate: Floats, error: Floats, dof: Floats, confidence: float) -> tuple[Floats, ...]:

@@ -1,13 +1,13 @@
 """Linear trends of quantiles."""
 
-from collections.abc import Hashable
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Literal
 
 import xarray as xr
 
-from xqr.core.arguments import DEFAULT_QUANTILES, Data, Quantiles, check_quantiles
+from xqr.core.arguments import DEFAULT_QUANTILES, Data, Name, Quantiles, check_quantiles
 from xqr.core.model import described, make_model
+from xqr.core.settings import Settings
 from xqr.core.time.folds import CV
 from xqr.core.time.groups import By
 from xqr.core.units import per
@@ -15,8 +15,6 @@ from xqr.regression.design import Design
 from xqr.regression.estimators import fit_quantiles
 from xqr.regression.intervals import interval_options
 from xqr.regression.problem import Weights, prepare_alone
-
-__all__ = ["trend"]
 
 _FIRST = ("slope", "slope_lower", "slope_upper", "significant", "pvalue", "standard_error")
 
@@ -33,8 +31,8 @@ def trend(
     interval: Literal["auto", "sandwich", "bootstrap"] = "auto",
     samples: int | None = None,
     seed: int = 0,
-    target: Hashable | None = None,
-    dim: Hashable | None = None,
+    target: Name = None,
+    dim: Name = None,
 ) -> xr.Dataset:
     """Fit a straight line through time to the quantiles of every cell.
 
@@ -83,7 +81,7 @@ def trend(
     ('quantile', 'lat', 'lon')
     """
     levels = check_quantiles(quantiles)
-    settings: dict[str, Any] = {"by": by, "cv": cv, "censor": censor, "ar": None}
+    settings: Settings = {"by": by, "cv": cv, "censor": censor, "ar": None}
     settings |= {"regularize": None} | interval_options(confidence, interval, samples, seed)
     regression = prepare_alone(data, target, dim, weights)
     y = regression.y

@@ -3,20 +3,19 @@
 import re
 from collections.abc import Hashable, Mapping
 from numbers import Real
-from typing import Any, TypeVar
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from xqr.core.arguments import AnyData
 from xqr.core.axes import find
 from xqr.core.errors import InputError
 from xqr.core.grids import unit_vectors
 from xqr.core.time.timeline import read_timeline
 from xqr.plot.domain import positions
-
-Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 
 # Okabe and Ito's colours, which stay distinct with any colour vision.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -92,7 +91,7 @@ def time_values(time: xr.DataArray) -> np.ndarray:
     return time.values if line.frequency == "index" else line.decimal_year
 
 
-def at_cell(data: Labelled, cell: Mapping[Hashable, Any] | None) -> Labelled:
+def at_cell(data: AnyData, cell: Mapping[Hashable, Any] | None) -> AnyData:
     """Select the cell nearest to `cell`, such as {"lat": -6, "lon": 35} or {"station": "Kiel"}."""
     if not cell:
         return data

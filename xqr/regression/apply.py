@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Floats, Ints
+from xqr.core.arguments import Floats, Ints, Name
 from xqr.core.cells.blocks import BlockFunction, Operand, Output, map_cells
 from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError, listed
 from xqr.core.model import require_variables
 from xqr.core.reading.field import Cells, Field, at_common_times, times_field
 from xqr.core.reading.forecasts import at_lead
+from xqr.core.settings import Settings
 from xqr.core.time.groups import GROUP_DIMS, Groups, by_group
 from xqr.core.time.timeline import Timeline
 from xqr.core.units import require_same_units
@@ -28,7 +29,7 @@ from xqr.regression.design import (
 from xqr.regression.problem import over_leads
 
 
-def model_cells(model: xr.Dataset, settings: Mapping[str, Any], name: str = "coef") -> Cells:
+def model_cells(model: xr.Dataset, settings: Settings, name: str = "coef") -> Cells:
     """Return the cells that are left in a model, of which the user may have selected some."""
     array = model[name]
     # Picking points, as in sel(lat=stations.lat, lon=stations.lon), moves cells to a new dimension.
@@ -53,11 +54,7 @@ def _select_terms(design: Design, terms: list[str]) -> Design:
 
 
 def new_design(
-    model: xr.Dataset,
-    settings: Mapping[str, Any],
-    x: Predictors,
-    dim: Hashable | None = None,
-    regrid: Regrid = None,
+    model: xr.Dataset, settings: Settings, x: Predictors, dim: Name = None, regrid: Regrid = None
 ) -> tuple[Design, Field]:
     """Return the model's design on new predictors, and one of them for its times."""
     needed = settings["predictors"]
@@ -92,11 +89,7 @@ def new_design(
 
 
 def time_design(
-    model: xr.Dataset,
-    settings: Mapping[str, Any],
-    x: Any,
-    dim: Hashable | None = None,
-    regrid: Regrid = None,
+    model: xr.Dataset, settings: Settings, x: Any, dim: Name = None, regrid: Regrid = None
 ) -> tuple[Design, Field]:
     """Return a trend's design at the times of `x`: any data with a time axis, or bare times."""
     if not isinstance(x, xr.Dataset | xr.DataArray) and np.asarray(x).dtype.kind in "iuf":
@@ -113,9 +106,9 @@ def time_design(
 
 def each_lead(
     model: xr.Dataset,
-    settings: Mapping[str, Any],
+    settings: Settings,
     x: Any,
-    dim: Hashable | None,
+    dim: Name,
     function: Callable[[xr.Dataset, Any], xr.Dataset],
 ) -> xr.Dataset:
     """Join `function(model, x)` over the leads of `x`, each with its own part of the model."""
@@ -128,7 +121,7 @@ def each_lead(
     return over_leads(one_lead, x, dim)
 
 
-def model_groups(model: xr.Dataset, settings: Mapping[str, Any], line: Timeline) -> Groups | None:
+def model_groups(model: xr.Dataset, settings: Settings, line: Timeline) -> Groups | None:
     """Return the rows of new times in each season or month of a model fitted with `by=`."""
     if settings["by"] is None:
         return None
@@ -147,7 +140,7 @@ def time_labels(times: Field, name: Hashable) -> dict[Hashable, xr.Variable]:
 
 def each_season(
     model: xr.Dataset,
-    settings: Mapping[str, Any],
+    settings: Settings,
     times: Field,
     function: Callable[[xr.Dataset, Ints, Any], xr.Dataset],
     padded: bool = False,
@@ -182,7 +175,7 @@ def each_season(
 
 def at_new_times(
     model: xr.Dataset,
-    settings: Mapping[str, Any],
+    settings: Settings,
     design: Design,
     times: Field,
     block: BlockFunction,
@@ -218,9 +211,7 @@ def _coef_by_quantile(model: xr.Dataset, _: Cells) -> list[xr.DataArray]:
     return [by_quantile(model["coef"], "term")]
 
 
-def apply_coef(
-    model: xr.Dataset, settings: Mapping[str, Any], design: Design, times: Field
-) -> xr.DataArray:
+def apply_coef(model: xr.Dataset, settings: Settings, design: Design, times: Field) -> xr.DataArray:
     """Return coef'x as (quantile, time, cells), each time by its own season's coefficients.
 
     A model of the mean gives (time, cells), and a censored one nothing below its censoring point.
@@ -240,19 +231,14 @@ def apply_coef(
 
 
 def predict_linear(
-    model: xr.Dataset,
-    settings: dict[str, Any],
-    x: Predictors,
-    *,
-    regrid: Regrid = None,
-    dim: Hashable | None = None,
+    model: xr.Dataset, settings: Settings, x: Predictors, *, regrid: Regrid = None, dim: Name = None
 ) -> xr.DataArray:
     """Apply a regression to new predictors."""
     return apply_coef(model, settings, *new_design(model, settings, x, dim, regrid))
 
 
 def predict_trend(
-    model: xr.Dataset, settings: dict[str, Any], x: Any, *, dim: Hashable | None = None
+    model: xr.Dataset, settings: Settings, x: Any, *, dim: Name = None
 ) -> xr.DataArray:
     """Evaluate the lines at the times of `x`; at whole years, those of every season."""
     design, times = time_design(model, settings, x, dim)

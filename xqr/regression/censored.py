@@ -1,19 +1,13 @@
 """Censored quantile regression, for rain: the quantile is max(c, x'b)."""
 
-from functools import partial
-from numbers import Real
-
 import numpy as np
-import xarray as xr
 
 from xqr.core.arguments import Bools, Floats
-from xqr.core.errors import InputError
 from xqr.core.status import Status
-from xqr.core.time.folds import Folds
 from xqr.regression.crossval import finish, held_out
+from xqr.regression.exact import Plan
 from xqr.regression.intervals import Intervals
-from xqr.regression.problem import Regression
-from xqr.regression.record import blame_predictors, calibration_block, fit_and_record, usable_rows
+from xqr.regression.record import blame_predictors, calibration_block, usable_rows
 
 _ROWS_PER_TERM = 2  # fewer selected rows than this would be interpolated, not fitted
 _SHRINKAGE = 1e-3  # keeps the logistic fit finite when a term separates wet from dry
@@ -107,53 +101,26 @@ def _intervals(
     return found | {"status": np.bitwise_or.reduce([part["status"] for part in parts])}
 
 
-def _block(
-    x: Floats,
-    y: Floats,
-    w: Floats,
-    *,
-    quantiles: Floats,
-    folds: Folds | None,
-    censor: float,
-    compact: bool,
-    intervals: Intervals | None,
+def censored_fit(
+    x: Floats, y: Floats, w: Floats, plan: Plan, censor: float
 ) -> dict[str, np.ndarray]:
+    """Fit on the rows likely to exceed `censor`, and again on those predicted to."""
+    quantiles = plan.quantiles
     y = np.maximum(y, censor)
     found = _three_steps(x, y, w, quantiles, censor)
     coef = found["coef"]
-    found |= calibration_block(x, y, w, coef, compact)
+    found |= calibration_block(x, y, w, coef, plan.compact)
     squares = (np.maximum(coef @ x, censor) - y[:, None]) ** 2
     sse = np.where(usable_rows(x, y, w)[:, None], squares, 0).sum(axis=2)
     found["calibration_sse"] = sse + 0 * coef[:, :, 0]
-    if intervals is not None:
-        errors = _intervals(x, y, w, quantiles, coef, censor, intervals)
+    if plan.intervals is not None:
+        errors = _intervals(x, y, w, quantiles, coef, censor, plan.intervals)
         found |= errors | {"status": found["status"] | errors["status"]}
 
     def predict(train: Bools, test: Bools) -> Floats:
         trained = _three_steps(x, y, w * train, quantiles, censor)["coef"]
         return np.maximum(trained @ x[:, :, test], censor)
 
-    if folds is not None:
+    if (folds := plan.folds) is not None:
         found |= finish(held_out(folds, predict), y, usable_rows(x, y, w), quantiles, folds)
     return found
-
-
-def fit_censored(
-    regression: Regression,
-    quantiles: Floats,
-    folds: Folds | None,
-    censor: float,
-    intervals: Intervals | None,
-) -> xr.Dataset:
-    """Fit on the rows likely to exceed `censor`, and again on those predicted to."""
-    if isinstance(censor, bool) or not isinstance(censor, Real) or not np.isfinite(censor):
-        raise InputError(
-            f"censor must be a number in the target's units, such as 0, not {censor!r}"
-        )
-    levels, p = len(quantiles), len(regression.design.terms)
-    outputs = None if intervals is None else intervals.outputs(levels, p, differences=False)
-    block = partial(_block, censor=float(censor), intervals=intervals)
-    # The logistic fit holds every term for every cell, so blocks must be short.
-    cost = 8 * p * (levels + (len(folds.train) if folds else 0))
-    fitted = fit_and_record(regression, block, quantiles, folds, cost, outputs)
-    return fitted if intervals is None else intervals.label(fitted, regression)

@@ -8,7 +8,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Data
+from xqr.core.arguments import Data, Name
 from xqr.core.cells.regrid import Regrid, onto_cells
 from xqr.core.errors import InputError, listed
 from xqr.core.model import is_model, kind_of
@@ -65,7 +65,7 @@ def as_list(predictors: Predictors) -> list[Any]:
 
 
 def predictor_arrays(
-    predictors: Predictors, home: Data | None = None, dim: Hashable | None = None
+    predictors: Predictors, home: Data | None = None, dim: Name = None
 ) -> list[xr.DataArray]:
     """Return one named array per predictor variable. Names are looked up in `home`."""
     items = as_list(predictors)
@@ -93,7 +93,7 @@ def predictor_arrays(
     return arrays
 
 
-def predictor_field(array: xr.DataArray, cells: Cells, dim: Hashable | None = None) -> Field:
+def predictor_field(array: xr.DataArray, cells: Cells, dim: Name = None) -> Field:
     """Read one predictor: at its valid times, with its ensemble averaged."""
     field = as_field(array, dim=dim if dim in array.dims else None)
     field = replace(field, data=field.data.rename(array.name))

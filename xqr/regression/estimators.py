@@ -1,19 +1,53 @@
 """Chooses the variant of the quantile regression that the options of `fit` and `trend` ask for."""
 
 from collections.abc import Mapping
+from functools import partial
+from numbers import Real
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Floats
 from xqr.core.errors import InputError
 from xqr.core.time.folds import make_folds
 from xqr.regression.autoregression.fitting import fit_autoregressive
-from xqr.regression.censored import fit_censored
-from xqr.regression.exact import fit_exact
-from xqr.regression.intervals import Intervals, fit_with_intervals
+from xqr.regression.censored import censored_fit
+from xqr.regression.exact import Plan, exact_fit
+from xqr.regression.intervals import Intervals
 from xqr.regression.problem import Regression
-from xqr.regression.regularized import fit_regularized
+from xqr.regression.record import (
+    calibration_outputs,
+    fit_outputs,
+    keeps_design,
+    label_fit,
+    with_design,
+)
+from xqr.regression.regularized import regularized_fit
+
+
+def _run(regression: Regression, plan: Plan, censor: float | None, regularize: bool) -> xr.Dataset:
+    levels = len(plan.quantiles)
+    n_terms = len(regression.design.terms)
+    n_folds = len(plan.folds.train) if plan.folds else 0
+    # The two variants hold every term for every cell, so their blocks must be short.
+    if censor is not None:
+        block = partial(censored_fit, plan=plan, censor=float(censor))
+        cost = 8.0 * n_terms * (levels + n_folds)
+    elif regularize:
+        block = partial(regularized_fit, plan=plan)
+        cost = 32 * n_terms
+    else:
+        block = partial(exact_fit, plan=plan)
+        draws = plan.intervals and plan.intervals.samples
+        cost = levels * (1 + n_folds / 4 + (draws or 0))
+    outputs = fit_outputs(regression, plan.quantiles, plan.folds)
+    if plan.intervals is not None:
+        outputs |= plan.intervals.outputs(levels, n_terms, differences=censor is None)
+    outputs |= calibration_outputs(regression, levels, plan.compact)
+    fitted = with_design(regression.map(block, outputs, cost), regression)
+    fitted = label_fit(fitted, regression.y, plan.quantiles, plan.folds, {})
+    return fitted if plan.intervals is None else plan.intervals.label(fitted, regression)
 
 
 def fit_quantiles(
@@ -25,23 +59,23 @@ def fit_quantiles(
         raise InputError(f"{' and '.join(chosen)} cannot be combined; keep one of them")
     if options["regularize"] and options["confidence"] is not None:
         raise InputError("a shrunk fit is biased and has no intervals; drop confidence=")
+    censor = options["censor"]
+    is_number = isinstance(censor, Real) and not isinstance(censor, bool)
+    if censor is not None and not (is_number and np.isfinite(censor)):
+        raise InputError(
+            f"censor must be a number in the target's units, such as 0, not {censor!r}"
+        )
     asked = {name: options[name] for name in ("confidence", "interval", "samples", "seed")}
 
     def fit_group(part: Regression) -> xr.Dataset:
         folds = make_folds(options["cv"], part.y.timeline)
-        if options["regularize"]:
-            return fit_regularized(part, quantiles, folds)
         if options["ar"]:
-            return fit_autoregressive(
-                part, quantiles, folds, ar=options["ar"], steps=options["ar_steps"], **asked
-            )
+            order = {"ar": options["ar"], "steps": options["ar_steps"]}
+            return fit_autoregressive(part, quantiles, folds, **order, **asked)
         intervals = None
         if options["confidence"] is not None:
             intervals = Intervals.of(part.y.timeline, term=term, **asked)
-        if options["censor"] is not None:
-            return fit_censored(part, quantiles, folds, options["censor"], intervals)
-        if intervals is not None:
-            return fit_with_intervals(part, quantiles, folds, intervals)
-        return fit_exact(part, quantiles, folds)
+        plan = Plan(quantiles, folds, keeps_design(part), intervals)
+        return _run(part, plan, censor, options["regularize"])
 
     return regression.by(options["by"], fit_group)

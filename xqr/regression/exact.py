@@ -1,13 +1,24 @@
 """The exact quantile fit of a regression, and the pieces that its variants share."""
 
+from dataclasses import dataclass
+
 import numpy as np
-import xarray as xr
 
 from xqr.core.arguments import Floats
 from xqr.core.time.folds import Folds
 from xqr.regression.crossval import finish
-from xqr.regression.problem import Regression
-from xqr.regression.record import blame_predictors, calibration_block, fit_and_record, usable_rows
+from xqr.regression.intervals import Intervals
+from xqr.regression.record import blame_predictors, calibration_block, training_block, usable_rows
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a block of cells is to compute, in any variant of the quantile fit."""
+
+    quantiles: Floats
+    folds: Folds | None
+    compact: bool  # the calibration record keeps the design, and no factor for each cell
+    intervals: Intervals | None
 
 
 def exact_block(
@@ -26,15 +37,13 @@ def exact_block(
     return found
 
 
-def _block(
-    x: Floats, y: Floats, w: Floats, *, quantiles: Floats, folds: Folds | None, compact: bool
-) -> dict[str, np.ndarray]:
-    """Compute the variables of `fit_outputs` and of `calibration_outputs`."""
-    found = exact_block(x, y, w, quantiles=quantiles, folds=folds)
-    return found | calibration_block(x, y, w, found["coef"], compact)
-
-
-def fit_exact(regression: Regression, quantiles: Floats, folds: Folds | None) -> xr.Dataset:
-    """Minimise the check loss in every cell, and in every fold if there are any."""
-    cost = len(quantiles) * (1 if folds is None else 1 + len(folds.train) / 4)
-    return fit_and_record(regression, _block, quantiles, folds, cost)
+def exact_fit(x: Floats, y: Floats, w: Floats, plan: Plan) -> dict[str, np.ndarray]:
+    """Minimise the check loss in every cell and fold, and add the record and any intervals."""
+    found = exact_block(x, y, w, quantiles=plan.quantiles, folds=plan.folds)
+    coef = found["coef"]
+    if plan.intervals is None:
+        return found | calibration_block(x, y, w, coef, plan.compact)
+    # The pass that finds the intervals also gives the sums of the record.
+    errors = plan.intervals.compute(x, y, w, plan.quantiles, coef, found["n_obs"], not plan.compact)
+    errors["status"] |= found["status"]
+    return found | errors | training_block(x, y, w, plan.compact)

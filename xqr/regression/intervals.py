@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from functools import partial
 from statistics import NormalDist
 from typing import Any, Self
 
@@ -12,15 +11,11 @@ import xarray as xr
 from xqr.core.arguments import Floats, Ints, check_choice, check_count, check_share
 from xqr.core.cells.blocks import Output
 from xqr.core.errors import InputError
-from xqr.core.model import labelled
+from xqr.core.model import axis, labelled
 from xqr.core.status import Status
-from xqr.core.time.folds import Folds
 from xqr.core.time.timeline import Timeline
-from xqr.regression.exact import exact_block
 from xqr.regression.problem import Regression
-from xqr.regression.record import fit_and_record, training_block
-from xqr.regression.significance import false_discovery
-from xqr.regression.student import t_test
+from xqr.regression.significance import false_discovery, t_test
 
 _FEWEST_BLOCKS = 6
 _SAMPLES = 200
@@ -181,35 +176,6 @@ class Intervals:
         }
         fitted = labelled(fitted, labels, regression.y.name, regression.y.units)
         if "versus" in fitted.dims:
-            attrs = {"long_name": "quantile level compared with", "units": "1"}
-            fitted.coords["versus"] = "versus", fitted["quantile"].values, attrs
+            fitted.coords["versus"] = axis("versus", fitted["quantile"].values, "other quantile")
         flags = false_discovery(fitted["pvalue"], regression.y.cells.dims, 1 - self.confidence)
         return fitted.assign(significant=flags.variable)
-
-
-def _block(
-    x: Floats,
-    y: Floats,
-    w: Floats,
-    *,
-    intervals: Intervals,
-    quantiles: Floats,
-    folds: Folds | None,
-    compact: bool,
-) -> dict[str, np.ndarray]:
-    found = exact_block(x, y, w, quantiles=quantiles, folds=folds)
-    errors = intervals.compute(x, y, w, quantiles, found["coef"], found["n_obs"], not compact)
-    status = found["status"] | errors["status"]
-    return found | errors | training_block(x, y, w, compact) | {"status": status}
-
-
-def fit_with_intervals(
-    regression: Regression, quantiles: Floats, folds: Folds | None, intervals: Intervals
-) -> xr.Dataset:
-    """Do what `fit_exact` does, with intervals."""
-    levels = len(quantiles)
-    outputs = intervals.outputs(levels, len(regression.design.terms))
-    block = partial(_block, intervals=intervals)
-    cost = levels * (1 + (len(folds.train) / 4 if folds else 0) + (intervals.samples or 0))
-    fitted = fit_and_record(regression, block, quantiles, folds, cost, outputs)
-    return intervals.label(fitted, regression)

@@ -7,14 +7,21 @@ from typing import Any, Literal, Self, TypeAlias
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Data
+from xqr.core.arguments import Data, Name
 from xqr.core.cells.blocks import BlockFunction, Operand, Output, map_cells
 from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError, warn
-from xqr.core.reading.field import Field, as_field, as_slice, at_common_times, common_times
+from xqr.core.reading.field import (
+    Field,
+    as_field,
+    as_slice,
+    at_common_times,
+    common_times,
+    per_group,
+)
 from xqr.core.reading.forecasts import at_valid_time, find_lead, join_leads
 from xqr.core.reading.variables import series_names, tidy
-from xqr.core.time.groups import By, by_group, group_rows
+from xqr.core.time.groups import By, group_rows
 from xqr.regression.design import (
     Design,
     Predictors,
@@ -43,7 +50,9 @@ class Regression:
         return cls(y, design, xr.DataArray(np.ones(len(y.timeline)), dims="_row"), pairing)
 
     def take(self, rows: np.ndarray) -> Self:
-        """Return the regression on some of its rows."""
+        """Return the regression on some of its rows, which ascend."""
+        if len(rows) == len(self.y.timeline):
+            return self
         weights = self.weights.isel(_row=as_slice(rows))
         return replace(self, y=self.y.take(rows), design=self.design.take(rows), weights=weights)
 
@@ -67,10 +76,7 @@ class Regression:
     def by(self, by: By, estimate: Callable[[Self], xr.Dataset]) -> xr.Dataset:
         """Call `estimate` once, or for each group of `by=`, and record how times were paired."""
         groups = group_rows(by, self.y.timeline)
-        if groups is None:
-            result = estimate(self)
-        else:
-            result = by_group(lambda rows, _: estimate(self.take(rows)), groups, self.y.time)
+        result = per_group(lambda rows, _: estimate(self.take(rows)), groups, self.y)
         return result.assign_attrs(pairing=self.pairing) if self.pairing else result
 
     def settings(self, statistic: Statistic = "quantiles") -> dict[str, Any]:
@@ -91,7 +97,7 @@ def target_settings(y: Field, statistic: Statistic = "quantiles") -> dict[str, A
     }
 
 
-def target_name(data: Data, target: Hashable | None, *inputs: Any) -> Hashable | None:
+def target_name(data: Data, target: Name, *inputs: Any) -> Hashable | None:
     """Return the target: if none is named, the one variable that is not among the `inputs`."""
     if target is not None or isinstance(data, xr.DataArray):
         return target
@@ -100,7 +106,7 @@ def target_name(data: Data, target: Hashable | None, *inputs: Any) -> Hashable |
     return others[0] if len(others) == 1 else None
 
 
-def _weights_field(weights: Weights, data: Data, y: Field, dim: Hashable | None) -> Field:
+def _weights_field(weights: Weights, data: Data, y: Field, dim: Name) -> Field:
     if isinstance(weights, str | xr.DataArray):
         array = predictor_arrays(weights, data)[0]
     else:
@@ -144,8 +150,8 @@ def prepare(
     data: Data,
     predictors: Predictors,
     *,
-    target: Hashable | None = None,
-    dim: Hashable | None = None,
+    target: Name = None,
+    dim: Name = None,
     weights: Weights = None,
     regrid: Regrid = None,
 ) -> Regression:
@@ -162,9 +168,7 @@ def prepare(
     return _paired(y, fields, weighting, regrid)
 
 
-def prepare_alone(
-    data: Data, target: Hashable | None, dim: Hashable | None, weights: Weights
-) -> Regression:
+def prepare_alone(data: Data, target: Name, dim: Name, weights: Weights) -> Regression:
     """Pair the target with its weights alone. A forecast keeps the labels of its starts."""
     y = as_field(data, target_name(data, target, weights), dim)
     if weights is None:
@@ -176,9 +180,7 @@ def prepare_alone(
 
 
 def over_leads(
-    estimate: Callable[[Predictors], xr.Dataset],
-    predictors: Predictors,
-    dim: Hashable | None = None,
+    estimate: Callable[[Predictors], xr.Dataset], predictors: Predictors, dim: Name = None
 ) -> xr.Dataset:
     """Call `estimate` once or, if predictors are forecasts of several leads, for each lead."""
     items = as_list(predictors)

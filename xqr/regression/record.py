@@ -4,19 +4,19 @@ That calibration record lets `validate` and `extrapolation` judge a model. A blo
 with the fit, to save a pass over the data; `with_calibration` adds it afterwards.
 """
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Bools, Floats, Ints
-from xqr.core.cells.blocks import BlockFunction, Operand, Output, map_cells
+from xqr.core.cells.blocks import Operand, Output, map_cells
 from xqr.core.errors import InputError
 from xqr.core.model import Labels, labelled, quantile_coord
 from xqr.core.reading.field import Cells, Field
 from xqr.core.reading.forecasts import marked_valid
+from xqr.core.settings import Settings
 from xqr.core.status import Status
 from xqr.core.time.folds import Folds
 from xqr.regression.design import INTERCEPT, Design
@@ -136,7 +136,7 @@ def leverage_factor(model: xr.Dataset, cells: Cells) -> xr.DataArray:
     return map_cells(_factor_block, operands, outputs, cells)["leverage_factor"]
 
 
-def require_all_terms(model: xr.Dataset, settings: Mapping[str, Any], design: Design) -> None:
+def require_all_terms(model: xr.Dataset, settings: Settings, design: Design) -> None:
     """Refuse a model whose terms were selected or reordered, which its leverage factor was not."""
     terms = list(design.terms)
     pairs = len(terms) * (len(terms) + 1) // 2
@@ -198,20 +198,3 @@ def label_fit(
         observed = y.data.variable.transpose(y.time, ...)
         fitted = fitted.assign(observed=observed, fold=(y.time, folds.numbers.astype(np.int32)))
     return marked_valid(labelled(fitted, {**_LABELS, **own}, y.name, y.units), y.time)
-
-
-def fit_and_record(
-    regression: Regression,
-    block: BlockFunction,
-    quantiles: Floats,
-    folds: Folds | None,
-    cost: float,
-    more: Mapping[str, Output] | None = None,
-) -> xr.Dataset:
-    """Run `block(x, y, w, quantiles=, folds=, compact=)` for a fit, its record, and `more`."""
-    compact = keeps_design(regression)
-    outputs = fit_outputs(regression, quantiles, folds) | dict(more or {})
-    outputs |= calibration_outputs(regression, len(quantiles), compact)
-    block = partial(block, quantiles=quantiles, folds=folds, compact=compact)
-    fitted = with_design(regression.map(block, outputs, cost), regression)
-    return label_fit(fitted, regression.y, quantiles, folds, {})

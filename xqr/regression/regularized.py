@@ -1,16 +1,14 @@
 """The quantile fit for short records: a smoothed loss, and coefficients shrunk to least squares."""
 
 import numpy as np
-import xarray as xr
 
 from xqr.core.arguments import Bools, Floats, Ints
 from xqr.core.status import Status
-from xqr.core.time.folds import Folds
 from xqr.kernels.flags import extreme_flag
 from xqr.regression.crossval import finish, held_out
-from xqr.regression.problem import Regression
-from xqr.regression.record import blame_predictors, calibration_block, fit_and_record, usable_rows
-from xqr.regression.student import normal_quantiles
+from xqr.regression.exact import Plan
+from xqr.regression.record import blame_predictors, calibration_block, usable_rows
+from xqr.regression.significance import normal_quantiles
 
 # In residual standard deviations, over the root of the sample size. Smoothing then widens the
 # quantiles by a share of order 1/n, as the error of estimation requires.
@@ -124,22 +122,16 @@ def shrunk_fits(x: Floats, y: Floats, w: Floats, quantiles: Floats) -> tuple[Flo
     return coef, status, n_obs
 
 
-def _block(
-    x: Floats, y: Floats, w: Floats, *, quantiles: Floats, folds: Folds | None, compact: bool
-) -> dict[str, np.ndarray]:
+def regularized_fit(x: Floats, y: Floats, w: Floats, plan: Plan) -> dict[str, np.ndarray]:
+    """Fit every cell, and every fold if there are any. The regularisation fades with the rows."""
+    quantiles = plan.quantiles
     coef, status, n_obs = shrunk_fits(x, y, w, quantiles)
     found = {"coef": coef, "status": blame_predictors(status, y, x), "n_obs": n_obs}
 
     def predict(train: Bools, test: Bools) -> Floats:
         return shrunk_fits(x[:, :, train], y[:, train], w[:, train], quantiles)[0] @ x[:, :, test]
 
-    if folds is not None:
+    found |= calibration_block(x, y, w, coef, plan.compact)
+    if (folds := plan.folds) is not None:
         found |= finish(held_out(folds, predict), y, usable_rows(x, y, w), quantiles, folds)
-    return found | calibration_block(x, y, w, coef, compact)
-
-
-def fit_regularized(regression: Regression, quantiles: Floats, folds: Folds | None) -> xr.Dataset:
-    """Fit every cell, and every fold if there are any. The regularisation fades with the rows."""
-    # Each cell gets a standardised copy of the design, so wide designs need shorter blocks.
-    cost = 32 * len(regression.design.terms)
-    return fit_and_record(regression, _block, quantiles, folds, cost)
+    return found

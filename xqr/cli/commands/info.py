@@ -1,7 +1,6 @@
 """``xqr info``."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import click
 import numpy as np
@@ -17,6 +16,7 @@ from xqr.core.model import is_model, kind_of, read_model
 from xqr.core.reading.field import Field
 from xqr.core.reading.forecasts import at_valid_time, find_lead
 from xqr.core.reading.variables import data_names, pick
+from xqr.core.settings import Settings
 from xqr.core.time.timeline import Timeline, read_timeline
 
 Rows = Iterator[tuple[str, str]]
@@ -100,7 +100,7 @@ def _variable_row(array: xr.DataArray) -> tuple[str, str]:
     return "variable", ", ".join([f"{array.name} ({sizes})", *about])
 
 
-def _settings(settings: dict[str, Any]) -> str:
+def _settings(settings: Settings) -> str:
     """Write a model's settings. Of those kept for each variable, only the names are shown."""
     brief = {k: list(v) if isinstance(v, dict) else v for k, v in settings.items()}
     return ", ".join(f"{k}={v}" for k, v in brief.items() if v not in (None, [], ()))

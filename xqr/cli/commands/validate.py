@@ -39,7 +39,7 @@ def validate(
     """
     if bool(files) != bool(observed) or (not observed and (select.period or target)):
         raise click.UsageError("A withheld period needs both PREDICTORS and --observed.")
-    fitted = Selection(lat=select.lat, lon=select.lon).apply(read_model_file(model))
+    fitted = select.region(read_model_file(model))
     if observed is None:
         return fitted.qr.validate(by_fold=by_fold)
     truth = select(observed)

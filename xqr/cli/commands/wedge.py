@@ -16,12 +16,13 @@ from xqr.core.axes import find_time
 from xqr.core.errors import InputError
 from xqr.core.model import read_model
 from xqr.core.reading.variables import pick
+from xqr.core.settings import Settings
 from xqr.core.units import require_same_units
 
 _SIDES = {1: "above", -1: "below", 0: "inside"}
 
 
-def _read_scenario(name: str, when: Selection, settings: dict[str, Any]) -> xr.DataArray:
+def _read_scenario(name: str, when: Selection, settings: Settings) -> xr.DataArray:
     data = when(name)
     target = when.target or (settings["target"] if settings["target"] in data else None)
     array = pick(data, target, when.dim).reset_coords(drop=True)
@@ -29,7 +30,7 @@ def _read_scenario(name: str, when: Selection, settings: dict[str, Any]) -> xr.D
     return array
 
 
-def _read_scenarios(files: Sequence[str], when: Selection, settings: dict[str, Any]) -> Data:
+def _read_scenarios(files: Sequence[str], when: Selection, settings: Settings) -> Data:
     """Return the variables of one file, or one from each of several under the file's name."""
     if len(files) == 1 and when.target is None:
         return when(files)
@@ -80,7 +81,7 @@ def wedge(
 
     Example: xqr wedge model.nc low.nc high.nc --plot scenarios.png
     """
-    fitted = Selection(lat=select.lat, lon=select.lon).apply(read_model_file(model))
+    fitted = select.region(read_model_file(model))
     when = Selection(target, select.dim, select.period)
     settings = read_model(fitted, ["outreach"], "wedge")[1]
     scenarios = _read_scenarios(files, when, settings) if files else None

@@ -1,6 +1,6 @@
 """A variable together with its time axis: the form in which every method receives data."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, Self
@@ -8,13 +8,14 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Data
+from xqr.core.arguments import Data, Ints, Name
 from xqr.core.axes import find_time, time_coordinate
 from xqr.core.chunked.lazy import by_cells, in_slabs
 from xqr.core.errors import InputError, listed, warn
 from xqr.core.reading.fills import mask_fills
 from xqr.core.reading.variables import pick, tidy
 from xqr.core.time.calendars import PERIOD
+from xqr.core.time.groups import Groups, by_group
 from xqr.core.time.pairing import pair_times
 from xqr.core.time.timeline import Timeline, read_timeline
 
@@ -132,8 +133,8 @@ def _warn_of_lost_bounds(time: xr.DataArray, line: Timeline) -> None:
 
 def as_field(
     data: Data,
-    target: Hashable | None = None,
-    dim: Hashable | None = None,
+    target: Name = None,
+    dim: Name = None,
     *,
     sort: bool = True,
     keyword: str = "target=",
@@ -176,7 +177,7 @@ def _bare_times(x: Any) -> np.ndarray:
         raise InputError(f"{x!r} is not a year or a date; write it like 2030-06-01") from error
 
 
-def times_field(x: Any, dim: Hashable | None = None) -> Field:
+def times_field(x: Any, dim: Name = None) -> Field:
     """Return the times of any data, or bare times, as a field of zeros."""
     if not isinstance(x, xr.Dataset | xr.DataArray):
         x, dim = xr.Dataset(coords={"time": _bare_times(x)}), "time"
@@ -220,3 +221,12 @@ def at_common_times(fields: Sequence[Field]) -> tuple[list[Field], str]:
     """Return the fields at the times that all have, and how they were paired."""
     rows, pairing = common_times(fields)
     return [field.take(own) for field, own in zip(fields, rows, strict=True)], pairing
+
+
+def per_group(
+    function: Callable[[Ints, Any], xr.Dataset], groups: Groups | None, field: Field
+) -> xr.Dataset:
+    """Join `function(rows, label)` over a field's groups; without any, call it on all rows."""
+    if groups is None:
+        return function(np.arange(len(field.timeline)), None)
+    return by_group(function, groups, field.time)

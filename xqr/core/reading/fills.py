@@ -4,12 +4,10 @@ Any such number can also be a measurement, so each is judged against the rest of
 The answer therefore does not depend on the other cells, or on how they are chunked.
 """
 
-from collections.abc import Hashable
-
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Bools
+from xqr.core.arguments import Bools, Name
 from xqr.core.errors import warn
 from xqr.core.options import masks_fills
 
@@ -129,7 +127,7 @@ def _finite(values: np.ndarray, *_: object) -> np.ndarray:
     return np.where(infinite, np.nan, values) if infinite.any() else values
 
 
-def mask_fills(data: xr.DataArray, dim: Hashable | None = None) -> xr.DataArray:
+def mask_fills(data: xr.DataArray, dim: Name = None) -> xr.DataArray:
     """Turn infinities and undeclared fill values, such as -9999, 1e20 or 9.97e36, into NaN.
 
     The series run along `dim`, by default the last dimension. Lazy data warns when it is computed.

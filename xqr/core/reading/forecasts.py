@@ -7,7 +7,7 @@ from datetime import timedelta
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import AnyData, Data
+from xqr.core.arguments import AnyData, Data, Name
 from xqr.core.axes import MONTHS_FROM_ONE, attribute, find, find_time, holds_dates, time_coordinate
 from xqr.core.errors import InputError
 from xqr.core.reading.field import Field
@@ -20,7 +20,7 @@ _SECONDS = {"minute": 60, "second": 1}
 _COUNTED = "xqr_times"  # on the lead or the times of a result: the lead is in the times already
 
 
-def find_lead(data: Data, dim: Hashable | None = None) -> Hashable | None:
+def find_lead(data: Data, dim: Name = None) -> Hashable | None:
     """Return the lead coordinate, unless the time axis already holds the valid times."""
     lead, time = find(data, "lead"), find_time(data, dim)
     if lead is None or time is None or time in data[lead].dims:
@@ -46,7 +46,7 @@ def marked_valid(result: AnyData, name: Hashable | None) -> AnyData:
     return result
 
 
-def pending_lead(data: Data, dim: Hashable | None = None) -> Hashable | None:
+def pending_lead(data: Data, dim: Name = None) -> Hashable | None:
     """Return the lead that must be added to the times of data that is to be scored."""
     time = find_time(data, dim)
     declared = time in data.coords and _COUNTED in data[time].attrs
@@ -164,7 +164,7 @@ def _same_lead(fitted: xr.DataArray, lead: xr.DataArray) -> np.ndarray:
     return np.flatnonzero(np.isclose(lengths, np.ravel(length)[0]) & (unit == given))
 
 
-def at_lead(model: xr.Dataset, forecast: Data, dim: Hashable | None = None) -> xr.Dataset:
+def at_lead(model: xr.Dataset, forecast: Data, dim: Name = None) -> xr.Dataset:
     """Return the part of a model that was fitted for the forecast's single lead."""
     if "lead" not in model.coords:
         return model

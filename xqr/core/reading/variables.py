@@ -4,7 +4,7 @@ from collections.abc import Hashable
 
 import xarray as xr
 
-from xqr.core.arguments import Data
+from xqr.core.arguments import Data, Name
 from xqr.core.axes import RULES, attribute, find_time
 from xqr.core.errors import InputError, listed
 from xqr.core.grids import is_area
@@ -84,7 +84,7 @@ def data_names(data: xr.Dataset) -> list[Hashable]:
     return names if len(data.data_vars) > 1 else numeric
 
 
-def series_names(data: xr.Dataset, dim: Hashable | None = None) -> list[Hashable]:
+def series_names(data: xr.Dataset, dim: Name = None) -> list[Hashable]:
     """Return the data variables that run along time, without quality flags; else all of them."""
     names = data_names(data)
     timed = [name for name in names if (dim or find_time(data[name])) in data[name].dims]
@@ -93,7 +93,7 @@ def series_names(data: xr.Dataset, dim: Hashable | None = None) -> list[Hashable
 
 
 def pick(
-    data: xr.Dataset, name: Hashable | None, dim: Hashable | None = None, keyword: str = "target="
+    data: xr.Dataset, name: Hashable | None, dim: Name = None, keyword: str = "target="
 ) -> xr.DataArray:
     """Return the variable called `name`, or the only one that could be meant."""
     if name is None:

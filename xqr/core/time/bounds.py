@@ -1,16 +1,15 @@
 """Lets the bounds of a time axis decide which period each value stands for."""
 
 from collections.abc import Hashable
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from xqr.core.arguments import AnyData
 from xqr.core.axes import holds_dates
 from xqr.core.errors import InputError
 from xqr.core.time.calendars import PERIOD, decode, to_cftime, to_numpy_if_possible
-
-Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 
 # xarray writes time and its bounds in the same units only if it is given some.
 BOUNDED_ENCODING = {"units": "seconds since 1970-01-01", "dtype": "float64"}
@@ -67,7 +66,7 @@ def _with_bounds(data: xr.Dataset, name: Hashable, time: xr.Variable) -> dict[Ha
     return {name: time, edges: bounds}
 
 
-def decode_times(data: Labelled) -> Labelled:
+def decode_times(data: AnyData) -> AnyData:
     """Decode every time coordinate and, in a Dataset, let its bounds decide the period."""
     changes: dict[Hashable, xr.Variable] = {}
     for name, original in data.coords.variables.items():

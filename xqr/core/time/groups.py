@@ -71,9 +71,8 @@ def rows_in(label: str | int | None, timeline: Timeline) -> Ints:
     """Return the rows in one season or month; without one, all of them."""
     if label is None:
         return np.arange(len(timeline))
-    return Groups.labelled("season" if isinstance(label, str) else "month", [label], timeline).rows[
-        label
-    ]
+    dim = "season" if isinstance(label, str) else "month"
+    return Groups.labelled(dim, [label], timeline).rows[label]
 
 
 def group_rows(by: By, timeline: Timeline) -> Groups | None:

@@ -1,18 +1,19 @@
 """`downscale`: checks its arguments and reads its inputs."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Real
-from typing import Any, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Data, Floats, Quantiles, check_choice, check_quantiles
+from xqr.core.arguments import Data, Floats, Name, Quantiles, check_choice, check_quantiles
 from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError, listed, warn
 from xqr.core.model import make_model
 from xqr.core.reading.field import Field
+from xqr.core.settings import Settings
 from xqr.core.time.folds import CV
 from xqr.core.time.groups import GROUP_DIMS, By, Groups, group_rows
 from xqr.methods.downscale.runs import Run, n_rows, read_run, untrained, warn_of_other_step
@@ -45,7 +46,7 @@ def _candidates(penalty: Penalty) -> Floats:
     return np.unique(values.astype(np.float64))
 
 
-def _check_training_days(y: Field, groups: Groups, x: Field, settings: dict[str, Any]) -> None:
+def _check_training_days(y: Field, groups: Groups, x: Field, settings: Settings) -> None:
     """Name the seasons that have the predictor `x` but no observations."""
     empty = untrained(settings, x)
     if y.data.chunks is None and (seen := y.data.notnull().any(y.cells.dims).values).any():
@@ -58,11 +59,7 @@ def _check_training_days(y: Field, groups: Groups, x: Field, settings: dict[str,
 
 
 def _read_unlabeled(
-    regression: Regression,
-    settings: dict[str, Any],
-    unlabeled: Predictors,
-    baseline: Baseline,
-    dim: Hashable | None,
+    regression: Regression, settings: Settings, unlabeled: Predictors, baseline: Baseline, dim: Name
 ) -> tuple[Run, Run | None]:
     cells, terms = regression.y.cells, regression.design.term_coord
     coef = xr.Variable(("term", *cells.dims), np.broadcast_to(0.0, (terms.size, *cells.shape)))
@@ -100,8 +97,8 @@ def downscale(
     pool: Pool = "seasons",
     baseline: Baseline = None,
     cv: CV = None,
-    target: Hashable | None = None,
-    dim: Hashable | None = None,
+    target: Name = None,
+    dim: Name = None,
 ) -> xr.Dataset:
     """Downscale extremes by smoothed quantile regression: LSQR or, with `unlabeled`, LSSQR.
 
@@ -176,7 +173,7 @@ def downscale(
         raise InputError(f"scale must be a positive number, or None for the default, not {scale!r}")
     if unlabeled is None and baseline is not None and baseline is not False:
         raise InputError("baseline= standardises unlabeled=; without that, pass it to predict")
-    settings: dict[str, Any] = {"censor": None}  # `apply_coef` reads these before they are saved
+    settings: Settings = {"censor": None}  # `apply_coef` reads these before they are saved
     settings |= {"method": "LSQR" if unlabeled is None else "LSSQR"}
     settings |= {"penalty": penalty if isinstance(penalty, str) else np.asarray(penalty).tolist()}
     settings |= {"scale": scale, "criterion": criterion, "pool": pool}

@@ -1,19 +1,19 @@
 """A climate model's run as predictors: read like the training data, and freed of its biases."""
 
-from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Floats, Ints
+from xqr.core.arguments import Floats, Ints, Name
 from xqr.core.axes import find
 from xqr.core.cells.blocks import Operand, Output, map_cells
 from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError, listed, warn
 from xqr.core.model import require_variables
 from xqr.core.reading.field import Field
+from xqr.core.settings import Settings
 from xqr.core.time.groups import GROUP_DIMS, group_rows, rows_in
 from xqr.core.time.periods import period_rows
 from xqr.regression.apply import (
@@ -55,7 +55,7 @@ def moments(x: Floats) -> tuple[Floats, Floats]:
     return first[..., 0] + mean, np.sqrt(variance)
 
 
-def warn_of_other_step(settings: dict[str, Any], run: Run, role: str) -> None:
+def warn_of_other_step(settings: Settings, run: Run, role: str) -> None:
     """Notice means over another period than the training data's, which have another spread."""
     trained, found = settings["frequency"], run.times.timeline.frequency
     # An annual target may well be one month a year of a monthly predictor.
@@ -66,7 +66,7 @@ def warn_of_other_step(settings: dict[str, Any], run: Run, role: str) -> None:
         )
 
 
-def _warn_of_members(arrays: list[xr.DataArray], settings: dict[str, Any]) -> None:
+def _warn_of_members(arrays: list[xr.DataArray], settings: Settings) -> None:
     """Notice the ensemble of a free run, whose members, unlike a forecast's, share no weather."""
     for array in arrays:
         member = find(array, "member")
@@ -81,10 +81,10 @@ def _warn_of_members(arrays: list[xr.DataArray], settings: dict[str, Any]) -> No
 
 def read_run(
     model: xr.Dataset,
-    settings: dict[str, Any],
+    settings: Settings,
     x: Predictors,
     baseline: Baseline,
-    dim: Hashable | None = None,
+    dim: Name = None,
     regrid: Regrid = None,
 ) -> tuple[Run, Run | None]:
     """Return the model's terms in a run and, if one is asked for, in the run's baseline."""
@@ -137,7 +137,7 @@ def _rescale(coef: Floats, mean: Floats, std: Floats, baseline: Floats) -> dict[
     return {"coef": slopes}
 
 
-def _for_run(model: xr.Dataset, settings: dict[str, Any], baseline: Design) -> xr.Dataset:
+def _for_run(model: xr.Dataset, settings: Settings, baseline: Design) -> xr.Dataset:
     """Return one season's coefficients for a run with this baseline."""
     names = ["predictor_mean", "predictor_std"]
     require_variables(model, names, "keep them when selecting variables, to use baseline=")
@@ -148,7 +148,7 @@ def _for_run(model: xr.Dataset, settings: dict[str, Any], baseline: Design) -> x
     return result.assign_coords(quantile=coef["quantile"].variable, term=coef["term"].variable)
 
 
-def untrained(settings: dict[str, Any], times: Field) -> list[str | int]:
+def untrained(settings: Settings, times: Field) -> list[str | int]:
     """Return the seasons or months among `times` in which the target had no times at all."""
     groups = group_rows(settings["by"], times.timeline) if settings["by"] in GROUP_DIMS else None
     return [] if groups is None else [k for k in groups.rows if k not in settings["trained"]]
@@ -156,12 +156,12 @@ def untrained(settings: dict[str, Any], times: Field) -> list[str | int]:
 
 def predict_downscaled(
     model: xr.Dataset,
-    settings: dict[str, Any],
+    settings: Settings,
     x: Predictors,
     *,
     baseline: Baseline = None,
     regrid: Regrid = None,
-    dim: Hashable | None = None,
+    dim: Name = None,
 ) -> xr.DataArray:
     """Return coef'x, where `baseline` first gives `x` the training data's mean and spread."""
     run, reference = read_run(model, settings, x, baseline, dim, regrid)

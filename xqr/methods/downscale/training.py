@@ -10,9 +10,11 @@ import xarray as xr
 from xqr.core.arguments import Bools, Floats, Ints
 from xqr.core.cells.blocks import Operand, map_cells
 from xqr.core.errors import InputError
-from xqr.core.model import Labels, quantile_coord
+from xqr.core.model import Labels, axis, quantile_coord
+from xqr.core.reading.field import per_group
+from xqr.core.settings import Settings
 from xqr.core.time.folds import CV, Folds, make_folds
-from xqr.core.time.groups import GROUP_DIMS, By, by_group, group_rows
+from xqr.core.time.groups import GROUP_DIMS, By, group_rows
 from xqr.methods.downscale.path import PenaltyPath
 from xqr.methods.downscale.runs import Run, baseline_rows, n_rows
 from xqr.regression.apply import apply_coef
@@ -25,7 +27,6 @@ Pool: TypeAlias = Literal["seasons", "all"] | None
 
 # For a cell that cannot be validated. The best fixed penalty for temperature lies near it.
 _TYPICAL_PENALTY = 0.03
-_CANDIDATE_ATTRS = {"long_name": "penalty tried", "units": "1"}
 _LABELS: Labels = {
     "penalty": ("weight of the smoothness penalty", 0),
     "coef_path": ("coefficient at each penalty: {} per unit of the term", 1),
@@ -60,18 +61,13 @@ class Training:
     def fit(self, regression: Regression) -> xr.Dataset:
         """Return each season's coefficients at the chosen penalty, and how it was chosen."""
         groups = group_rows(self.by, regression.y.timeline)
-        if groups is None:
-            paths = self._paths(regression, None)
-        else:
-            paths = by_group(
-                lambda rows, label: self._paths(regression.take(rows), label),
-                groups,
-                regression.y.time,
-            )
+        paths = per_group(
+            lambda rows, label: self._paths(regression.take(rows), label), groups, regression.y
+        )
         # Plain variables, put together once: updating a labelled Dataset is slow.
         found, labels = dict(paths.data_vars.variables), {"term": regression.design.term_coord}
         labels["quantile"] = quantile_coord(self.quantiles)
-        tried = xr.Variable("candidate", self.candidates, _CANDIDATE_ATTRS)
+        tried = axis("candidate", self.candidates, "penalty tried")
         if len(tried) == 1:
             penalty, coef = tried[0], found["coef_path"].isel(candidate=0)
             found = {name: part for name, part in found.items() if "candidate" not in part.dims}
@@ -102,7 +98,7 @@ class Training:
         loss = loss.where(known.any(over), abs(tried - _TYPICAL_PENALTY))
         return tried.where(loss == loss.min("candidate")).min("candidate")
 
-    def model(self, regression: Regression, cv: CV, settings: dict[str, Any]) -> xr.Dataset:
+    def model(self, regression: Regression, cv: CV, settings: Settings) -> xr.Dataset:
         """Return the fit, with what `skill`, `validate` and `extrapolation` need of each season."""
         groups = group_rows(self.by, regression.y.timeline)
         if groups is not None and cv is not None:
@@ -116,7 +112,7 @@ class Training:
         prediction = None if folds is None else self._held_out(regression, folds, settings)
 
         def record(rows: Ints, label: Any) -> xr.Dataset:
-            part = regression if groups is None else regression.take(rows)
+            part = regression.take(rows)
             coef = model["coef"] if groups is None else groups.part(model["coef"], label)
             found = with_calibration(xr.Dataset({"coef": coef.variable}), part)
             if folds is None or prediction is None:
@@ -127,15 +123,12 @@ class Training:
             return found.assign(ending.data_vars.variables).assign_coords(part.y.time_coords)
 
         y = regression.y
-        every = np.arange(len(y.timeline))
-        records = record(every, None) if groups is None else by_group(record, groups, y.time)
+        records = per_group(record, groups, y)
         variables = {**model.data_vars.variables, **records.data_vars.variables}
         joined = xr.Dataset(variables, model.coords.assign(records.coords))
         return label_fit(joined, y, self.quantiles, folds, _LABELS)
 
-    def _held_out(
-        self, regression: Regression, folds: Folds, settings: dict[str, Any]
-    ) -> xr.DataArray:
+    def _held_out(self, regression: Regression, folds: Folds, settings: Settings) -> xr.DataArray:
         """Predict each fold from a model that has not seen it, not even to choose its penalty."""
 
         def predict(train: Bools, test: Bools) -> Any:

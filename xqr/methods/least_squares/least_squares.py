@@ -1,6 +1,6 @@
 """The `least_squares` method, and its predictions with error bars."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, Literal
 
@@ -10,6 +10,7 @@ import xarray as xr
 from xqr.core.arguments import (
     DEFAULT_QUANTILES,
     Data,
+    Name,
     Quantiles,
     check_choice,
     check_count,
@@ -19,6 +20,7 @@ from xqr.core.cells.blocks import Output
 from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError
 from xqr.core.model import make_model, quantile_coord, require_variables
+from xqr.core.settings import Settings
 from xqr.core.time.folds import CV, make_folds
 from xqr.core.time.groups import By
 from xqr.methods.least_squares.training import Tuning, error_bars, fit_mean
@@ -68,8 +70,8 @@ def least_squares(
     cv: CV = None,
     quantiles: Quantiles = DEFAULT_QUANTILES,
     regrid: Regrid = None,
-    target: Hashable | None = None,
-    dim: Hashable | None = None,
+    target: Name = None,
+    dim: Name = None,
 ) -> xr.Dataset:
     """Regress the mean of every cell on predictors.
 
@@ -127,7 +129,7 @@ def least_squares(
     asked = {"ridge": penalties != (0,), "ar": ar, "select": steps}
     if len(chosen := [name for name, given in asked.items() if given]) > 1:
         raise InputError(f"{' and '.join(chosen)} cannot be combined; keep one of them")
-    settings: dict[str, Any] = {"by": by, "cv": cv, "regrid": regrid}
+    settings: Settings = {"by": by, "cv": cv, "regrid": regrid}
     settings |= {"ridge": ridge, "ar": ar or None, "select": select}
 
     def fit_group(part: Regression) -> xr.Dataset:
@@ -150,13 +152,13 @@ def least_squares(
 
 def predict_mean(
     model: xr.Dataset,
-    settings: dict[str, Any],
+    settings: Settings,
     x: Predictors,
     *,
     quantiles: Quantiles | None = None,
     error: Literal["estimate", "prediction", "validation"] = "prediction",
     regrid: Regrid = None,
-    dim: Hashable | None = None,
+    dim: Name = None,
 ) -> xr.DataArray:
     """Return the mean, or quantiles of Student's t around it."""
     check_choice("error", error, ("estimate", "prediction", "validation"))

@@ -9,7 +9,7 @@ import xarray as xr
 from xqr.core.arguments import Bools, Floats, Ints
 from xqr.core.cells.blocks import Output
 from xqr.core.errors import InputError
-from xqr.core.model import Labels
+from xqr.core.model import Labels, axis
 from xqr.core.status import Status
 from xqr.core.time.folds import Folds
 from xqr.methods.least_squares.selection import lowest, ridge_errors, stepwise_errors
@@ -24,7 +24,7 @@ from xqr.regression.record import (
     leverage,
     usable_rows,
 )
-from xqr.regression.student import t_quantile
+from xqr.regression.significance import t_quantile
 
 _LABELS: Labels = {
     **MEAN_LABELS,
@@ -175,9 +175,7 @@ def fit_mean(
     block = partial(_block, years=years, tuning=tuning, folds=folds, quantiles=quantiles)
     fitted = regression.map(block, outputs, 256 if tuning.chooses else 1)
     if tuning.steps is not None:
-        attrs = {"long_name": "number of predictors entered", "units": "1"}
-        fitted.coords["step"] = "step", np.arange(tuning.steps + 1), attrs
+        fitted.coords["step"] = axis("step", np.arange(tuning.steps + 1), "predictors entered")
     elif tuning.chooses:
-        attrs = {"long_name": "ridge penalty", "units": "1"}
-        fitted.coords["ridge"] = "ridge", np.array(tuning.penalties), attrs
+        fitted.coords["ridge"] = axis("ridge", np.array(tuning.penalties), "ridge penalty")
     return label_fit(fitted, y, quantiles, folds, _LABELS)

@@ -1,25 +1,17 @@
 """Canonical correlation analysis of two fields, on their leading principal components."""
 
-from collections.abc import Hashable
-from typing import Any
-
 import xarray as xr
 
-from xqr.core.arguments import Data, Floats, check_count
+from xqr.core.arguments import Data, Floats, Name, check_count
 from xqr.core.cells.regrid import Regrid
 from xqr.core.cells.weights import CellWeights
 from xqr.core.errors import InputError, listed, warn
-from xqr.core.model import described, make_model, require_variables
+from xqr.core.model import counting, described, make_model, require_variables
 from xqr.core.pca import Components, canonical_rotations, signs
-from xqr.methods.modes.maps import Side, label_maps, label_scores, mode_coord, side_settings
-from xqr.methods.modes.stacking import (
-    Stack,
-    Standardize,
-    decompose,
-    make_stacks,
-    paired,
-    read_fields,
-)
+from xqr.core.reading.field import at_common_times
+from xqr.core.settings import Settings
+from xqr.methods.modes.maps import Side, label_maps, label_scores, side_settings
+from xqr.methods.modes.stacking import Stack, Standardize, decompose, make_stacks, read_fields
 from xqr.regression.design import Predictors
 from xqr.regression.problem import over_leads, target_settings
 
@@ -46,7 +38,7 @@ def _solve(
         )
     correlation, *rotations = canonical_rotations(*(components.scores for components in reduced))
     flip = signs(_loadings(reduced[0], rotations[0][:, :count]))
-    model = xr.Dataset(coords={"mode": mode_coord(count)})
+    model = xr.Dataset(coords={"mode": counting("mode", count, "mode")})
     model["correlation"] = described(
         xr.DataArray(correlation[:count], dims="mode"), "canonical correlation"
     )
@@ -74,8 +66,8 @@ def cca(
     x_mask: xr.DataArray | None = None,
     y_mask: xr.DataArray | None = None,
     max_missing: float = 0.2,
-    target: Hashable | None = None,
-    dim: Hashable | None = None,
+    target: Name = None,
+    dim: Name = None,
 ) -> xr.Dataset:
     """Find the pairs of patterns in two fields whose series correlate best.
 
@@ -125,14 +117,14 @@ def cca(
     """
     if not isinstance(y, xr.Dataset | xr.DataArray):
         raise InputError(f"y must be a Dataset or DataArray, not {y!r:.60}")
-    settings: dict[str, Any] = {"modes": modes, "x_modes": x_modes, "y_modes": y_modes}
+    settings: Settings = {"modes": modes, "x_modes": x_modes, "y_modes": y_modes}
     settings |= {"standardize": standardize, "max_missing": max_missing, "score_units": "1"}
     y_dim = None if dim in x.dims and dim not in y.dims else dim
     targets = read_fields(y, target, y_dim)
 
     def estimate(part: Predictors) -> xr.Dataset:
         x_dim = dim if dim in x.dims else None
-        fields, pairing = paired([*targets, *read_fields(part, dim=x_dim)])
+        fields, pairing = at_common_times([*targets, *read_fields(part, dim=x_dim)])
         sides = fields[len(targets) :], fields[: len(targets)]
         stacks = make_stacks(
             sides, (x_mask, y_mask), (x_weights, y_weights), standardize, max_missing
@@ -149,12 +141,7 @@ def cca(
 
 
 def predict_cca(
-    model: xr.Dataset,
-    settings: dict[str, Any],
-    x: Predictors,
-    *,
-    regrid: Regrid = None,
-    dim: Hashable | None = None,
+    model: xr.Dataset, settings: Settings, x: Predictors, *, regrid: Regrid = None, dim: Name = None
 ) -> xr.DataArray:
     """Return the expected y; several variables lie along `variable`."""
     require_variables(model, ["correlation"], "keep it when selecting variables")

@@ -4,30 +4,25 @@ A side is the fields of a PCA (prefix "") or one half of a CCA ("x_" or "y_"). W
 variables, each map's name ends in the variable's.
 """
 
-from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Floats
+from xqr.core.arguments import Floats, Name
 from xqr.core.cells.regrid import Regrid, onto_cells
 from xqr.core.errors import InputError, listed, warn
 from xqr.core.memory import require_memory
 from xqr.core.model import described, require_variables
-from xqr.core.reading.field import Cells, Field
+from xqr.core.reading.field import Cells, Field, at_common_times
+from xqr.core.settings import Settings
 from xqr.core.units import per, require_same_units
-from xqr.methods.modes.stacking import Stack, as_matrix, paired, read_fields
+from xqr.methods.modes.stacking import Stack, as_matrix, read_fields
 from xqr.regression.apply import time_labels
 from xqr.regression.design import Predictors
 
 _OWN_NAMES = {"mode", "variable", "scores", "patterns", "loadings", "projection", "center", "n_obs"}
-
-
-def mode_coord(count: int) -> xr.Variable:
-    """Return the `mode` coordinate, which counts from 1."""
-    return xr.Variable("mode", np.arange(1, count + 1), {"long_name": "mode", "units": "1"})
 
 
 def label_scores(scores: Floats, stack: Stack, times: Field) -> xr.DataArray:
@@ -106,7 +101,7 @@ class Side:
     """One side of a saved model, of which the user may have selected modes or cells."""
 
     model: xr.Dataset
-    settings: dict[str, Any]
+    settings: Settings
     prefix: str
 
     @property
@@ -140,7 +135,7 @@ class Side:
         array = array.drop_vars(names - {"mode", *of_x}, errors="ignore")
         return array.rename({k: v for k, v in of_x.items() if k in (*array.dims, *array.coords)})
 
-    def _fields(self, x: Predictors, dim: Hashable | None) -> list[Field]:
+    def _fields(self, x: Predictors, dim: Name) -> list[Field]:
         names = list(self.variables)
         if isinstance(x, xr.Dataset) and len(names) == 1 and names[0] in x:
             return read_fields(x, names[0], dim)
@@ -152,7 +147,7 @@ class Side:
                 f"the data lacks {listed(missing)}, and has {listed(fields)}; pass everything "
                 "that the model was fitted on, under the same names"
             )
-        return paired([fields[name] for name in names])[0]
+        return at_common_times([fields[name] for name in names])[0]
 
     def _on_cells(self, field: Field, name: str, cells: Cells, regrid: Regrid) -> Any:
         known = self.variables[name]
@@ -177,7 +172,7 @@ class Side:
             )
         return as_matrix(data.transpose("_row", *wanted), "_row")
 
-    def scores(self, x: Predictors, dim: Hashable | None, regrid: Regrid) -> xr.DataArray:
+    def scores(self, x: Predictors, dim: Name, regrid: Regrid) -> xr.DataArray:
         """Project new fields on the modes, in one pass."""
         fields, terms, n_filled = self._fields(x, dim), [], 0
         for name, field in zip(self.variables, fields, strict=True):

@@ -1,16 +1,15 @@
 """Principal component analysis: the empirical orthogonal functions of one or more fields."""
 
-from collections.abc import Hashable
-
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Data
+from xqr.core.arguments import Data, Name
 from xqr.core.cells.weights import CellWeights
-from xqr.core.model import described, make_model
+from xqr.core.model import counting, described, make_model
+from xqr.core.reading.field import at_common_times
 from xqr.core.units import normal_units
-from xqr.methods.modes.maps import label_maps, label_scores, mode_coord, side_settings
-from xqr.methods.modes.stacking import Standardize, decompose, make_stacks, paired, read_fields
+from xqr.methods.modes.maps import label_maps, label_scores, side_settings
+from xqr.methods.modes.stacking import Standardize, decompose, make_stacks, read_fields
 
 _DEFAULT_MODES = 10
 
@@ -23,8 +22,8 @@ def pca(
     weights: CellWeights = None,
     mask: xr.DataArray | None = None,
     max_missing: float = 0.2,
-    target: Hashable | None = None,
-    dim: Hashable | None = None,
+    target: Name = None,
+    dim: Name = None,
 ) -> xr.Dataset:
     """Find the patterns that hold most of a field's variance, and their series.
 
@@ -76,7 +75,7 @@ def pca(
     >>> model["scores"].dims, model["patterns"].dims
     (('time', 'mode'), ('mode', 'lat', 'lon'))
     """
-    fields, _ = paired(read_fields(data, target, dim))
+    fields, _ = at_common_times(read_fields(data, target, dim))
     (stack,) = make_stacks([fields], [mask], [weights], standardize, max_missing)
     scores, patterns, lengths = decompose(stack, modes, _DEFAULT_MODES, "modes")
     alike = len({normal_units(field.units) for field in fields}) == 1
@@ -94,7 +93,7 @@ def pca(
                 xr.DataArray(spread, dims="mode"), "standard deviation of the score", units
             ),
         },
-        {"mode": mode_coord(len(lengths))},
+        {"mode": counting("mode", len(lengths), "mode")},
     )
     model.update(label_maps(stack, "", patterns * spread[:, None], patterns, units))
     settings = {"time": fields[0].time, "variables": side_settings(stack), "modes": modes}

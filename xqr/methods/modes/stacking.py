@@ -9,12 +9,12 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Bools, Floats, Ints, check_choice
+from xqr.core.arguments import Bools, Floats, Ints, Name, check_choice
 from xqr.core.cells.weights import CellWeights, cell_weights
 from xqr.core.errors import InputError, listed, warn
 from xqr.core.memory import require_memory
 from xqr.core.pca import Components, principal_components
-from xqr.core.reading.field import Cells, Field, common_times
+from xqr.core.reading.field import Cells, Field
 from xqr.core.reading.variables import pick, tidy
 from xqr.regression.design import Predictors, predictor_arrays, predictor_field
 
@@ -55,9 +55,7 @@ class Stack:
         return sum(part.squares for part in self.parts)
 
 
-def read_fields(
-    data: Predictors, target: Hashable | None = None, dim: Hashable | None = None
-) -> list[Field]:
+def read_fields(data: Predictors, target: Name = None, dim: Name = None) -> list[Field]:
     """Return every variable, or only `target`, at its valid times and with members averaged."""
     if isinstance(data, xr.Dataset) and target is not None:
         data = pick(tidy(data), target, dim)
@@ -70,12 +68,6 @@ def read_fields(
     if dim is not None and not any(dim in (*array.dims, *array.coords) for array in arrays):
         raise InputError(f"dim={dim!r} is not a dimension; choose from {listed(arrays[0].dims)}")
     return [predictor_field(array, Cells({}, xr.Dataset()), dim) for array in arrays]
-
-
-def paired(fields: Sequence[Field]) -> tuple[list[Field], str]:
-    """Return the fields at the times that all have, and how those were paired."""
-    rows, pairing = common_times(fields)
-    return [field.take(index) for field, index in zip(fields, rows, strict=True)], pairing
 
 
 def as_matrix(array: xr.DataArray, time: Hashable) -> Any:

@@ -1,16 +1,22 @@
 """From a field to its scores and back, for `pca` and `cca`."""
 
-from collections.abc import Hashable
 from typing import Any, Literal
 
 import xarray as xr
 
-from xqr.core.arguments import Data, check_choice
+from xqr.core.arguments import Data, Name, check_choice
 from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError, listed
-from xqr.core.model import described, make_array, make_result, read_model, require_variables
+from xqr.core.model import (
+    counting,
+    described,
+    make_array,
+    make_result,
+    read_model,
+    require_variables,
+)
 from xqr.core.reading.forecasts import at_lead
-from xqr.methods.modes.maps import Side, mode_coord
+from xqr.methods.modes.maps import Side
 from xqr.regression.problem import over_leads
 
 
@@ -20,12 +26,7 @@ def _prefix(kind: str, field: str) -> str:
 
 
 def transform(
-    model: Data,
-    x: Data,
-    *,
-    field: Literal["x", "y"] = "x",
-    regrid: Regrid = None,
-    dim: Hashable | None = None,
+    model: Data, x: Data, *, field: Literal["x", "y"] = "x", regrid: Regrid = None, dim: Name = None
 ) -> xr.DataArray:
     """Return the scores of new data in a model's modes.
 
@@ -112,7 +113,7 @@ def inverse_transform(
         raise InputError("scores must be a DataArray along 'mode', such as transform returns")
     known = model["mode"].values.ravel()
     if "mode" not in scores.coords:
-        scores = scores.assign_coords(mode=mode_coord(scores.sizes["mode"]))
+        scores = scores.assign_coords(mode=counting("mode", scores.sizes["mode"], "mode"))
     scores = scores if "mode" in scores.dims else scores.expand_dims("mode")
     if not set(scores["mode"].values) <= set(known):
         raise InputError(

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Floats, Ints
+from xqr.core.arguments import Floats, Ints, Name
 from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError, warn
 from xqr.core.model import require_variables
 from xqr.core.reading.field import Cells, Field, at_common_times
+from xqr.core.settings import Settings
 from xqr.core.time.groups import GROUP_DIMS, Groups
 from xqr.methods.mos.calibration import Calibration
 from xqr.methods.mos.hindcasts import (
@@ -35,7 +36,7 @@ def without_repeats(variable: xr.Variable, dims: Collection[Hashable]) -> xr.Var
     return variable.reduce(np.fmax.reduce, along, keep_attrs=True) if along else variable
 
 
-def _selection(model: xr.Dataset, settings: dict[str, Any]) -> tuple[xr.Dataset, Cells]:
+def _selection(model: xr.Dataset, settings: Settings) -> tuple[xr.Dataset, Cells]:
     """Return a model after any selection or masking of its cells, and the cells that are left."""
     shared = ["floor", *(["hindcast_lat", "hindcast_lon"] if FEATURE in settings["sizes"] else [])]
     require_variables(model, [*_OF_CELLS, *_OF_HINDCAST, *shared], "keep all its variables")
@@ -130,7 +131,7 @@ def _check_range(reduction: Reduction, x: Floats) -> None:
 
 
 def _features(
-    model: xr.Dataset, settings: dict[str, Any], fields: list[Field], cells: Cells, regrid: Regrid
+    model: xr.Dataset, settings: Settings, fields: list[Field], cells: Cells, regrid: Regrid
 ) -> Floats:
     sources = settings["hindcasts"]
     if settings["reduce"] == "local":
@@ -141,12 +142,7 @@ def _features(
 
 
 def predict_mos(
-    model: xr.Dataset,
-    settings: dict[str, Any],
-    x: Predictors,
-    *,
-    regrid: Regrid = None,
-    dim: Hashable | None = None,
+    model: xr.Dataset, settings: Settings, x: Predictors, *, regrid: Regrid = None, dim: Name = None
 ) -> xr.DataArray:
     """Return the quantiles at the forecast's valid times, each by its own season's fit."""
     model, cells = _selection(model, settings)

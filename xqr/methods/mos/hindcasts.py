@@ -9,12 +9,12 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Bools, Floats
+from xqr.core.arguments import Bools, Floats, Name
 from xqr.core.cells.regrid import Regrid, onto_cells
 from xqr.core.errors import InputError, listed
 from xqr.core.grids import area_weights, locate
 from xqr.core.memory import require_memory
-from xqr.core.reading.field import Cells, Field
+from xqr.core.reading.field import Cells, Field, as_slice
 from xqr.core.units import require_same_units
 from xqr.regression.design import Predictors, make_design, predictor_arrays, predictor_field
 
@@ -23,7 +23,7 @@ LESS_MEMORY = "select a smaller region, or coarsen the grid"
 _NO_CELLS = Cells({}, xr.Dataset())
 
 
-def read_hindcasts(hindcast: Predictors, dim: Hashable | None, home: Any = None) -> list[Field]:
+def read_hindcasts(hindcast: Predictors, dim: Name, home: Any = None) -> list[Field]:
     """Return each variable at its valid times, with its ensemble averaged."""
     arrays = predictor_arrays(hindcast, home, dim)
     if not arrays:
@@ -121,7 +121,7 @@ class Hindcasts:
 
     def take(self, rows: np.ndarray) -> Self:
         """Return some of the rows."""
-        return replace(self, values=self.values[rows])
+        return replace(self, values=self.values[as_slice(rows)])
 
 
 def _source(field: Field, labels: list[str]) -> dict[str, Any]:

@@ -1,21 +1,28 @@
 """The `mos` function: pairs observations with hindcasts, lead by lead and season by season."""
 
-from collections.abc import Hashable
 from dataclasses import asdict
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import DEFAULT_QUANTILES, Data, Quantiles, check_choice, check_quantiles
+from xqr.core.arguments import (
+    DEFAULT_QUANTILES,
+    Data,
+    Name,
+    Quantiles,
+    check_choice,
+    check_quantiles,
+)
 from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError
 from xqr.core.model import make_model
-from xqr.core.reading.field import Field, as_field, at_common_times
+from xqr.core.reading.field import Field, as_field, at_common_times, per_group
 from xqr.core.reading.forecasts import at_valid_time
+from xqr.core.settings import Settings
 from xqr.core.status import Status
 from xqr.core.time.folds import CV
-from xqr.core.time.groups import By, by_group, group_rows
+from xqr.core.time.groups import By, group_rows
 from xqr.methods.mos.forecast import without_repeats
 from xqr.methods.mos.hindcasts import FEATURE, LAYER, Hindcasts, read_hindcasts
 from xqr.methods.mos.recipe import Recipe
@@ -24,7 +31,7 @@ from xqr.regression.design import Predictors
 from xqr.regression.problem import over_leads, target_settings
 
 
-def _has_several_starts(y: Field, hindcast: Predictors, dim: Hashable | None, home: Data) -> bool:
+def _has_several_starts(y: Field, hindcast: Predictors, dim: Name, home: Data) -> bool:
     """Return whether, at any lead, the hindcast meets monthly observations in several months."""
 
     def count_months(part: Predictors) -> xr.Dataset:
@@ -68,8 +75,8 @@ def mos(
     by: By = "auto",
     dry: float | None = None,
     regrid: Regrid = None,
-    target: Hashable | None = None,
-    dim: Hashable | None = None,
+    target: Name = None,
+    dim: Name = None,
 ) -> xr.Dataset:
     """Turn a dynamical model's hindcasts into calibrated quantile forecasts.
 
@@ -143,7 +150,7 @@ def mos(
     observed = at_valid_time(as_field(data, target, dim))
     if isinstance(by, str) and by == "auto":
         by = "month" if _has_several_starts(observed, hindcast, dim, data) else None
-    settings: dict[str, Any] = target_settings(observed) | asdict(recipe)
+    settings: Settings = target_settings(observed) | asdict(recipe)
     settings |= {"by": by, "cv": cv, "regrid": regrid}
 
     def one_lead(part: Predictors) -> xr.Dataset:
@@ -151,12 +158,10 @@ def mos(
         local = reduce == "local"
         x = Hindcasts.local(fields, y.cells, regrid) if local else Hindcasts.fields(fields)
         settings["hindcasts"] = x.sources
-        if (groups := group_rows(by, y.timeline)) is None:
-            model = train(y, x, recipe, cv).assign(valid_month=_valid_month(fields[0]))
-        else:
-            model = by_group(
-                lambda rows, _: train(y.take(rows), x.take(rows), recipe, cv), groups, y.time
-            )
+        groups = group_rows(by, y.timeline)
+        model = per_group(lambda rows, _: train(y.take(rows), x.take(rows), recipe, cv), groups, y)
+        if groups is None:
+            model["valid_month"] = _valid_month(fields[0])
         return model.assign_attrs(pairing=pairing)
 
     model = _tidied(over_leads(one_lead, hindcast, dim))

@@ -1,6 +1,6 @@
 """The settings of an outreach, and the kernels run with them on a block of cells with gaps."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, Self
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from xqr.core.arguments import Floats, Ints
+from xqr.core.settings import Settings
 from xqr.core.status import Status
 
 if TYPE_CHECKING:
@@ -70,7 +71,7 @@ class Bands:
     precision: float
 
     @classmethod
-    def of(cls, settings: Mapping[str, Any]) -> Self:
+    def of(cls, settings: Settings) -> Self:
         """Read a model's settings."""
         return cls(**{field.name: settings[field.name] for field in fields(cls)})
 

@@ -1,17 +1,17 @@
 """Compares windows and orders of outreach by the report's rules of thumb."""
 
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Data, Floats, check_count
+from xqr.core.arguments import Data, Floats, Name, check_count
 from xqr.core.cells.blocks import Output, map_cells
 from xqr.core.errors import InputError
-from xqr.core.model import described, make_result
+from xqr.core.model import axis, described, make_result
 from xqr.core.reading.field import Field, as_field
 from xqr.methods.outreach.bands import Bands
 from xqr.methods.outreach.checks import check_residuals, watched_for_cycle
@@ -147,8 +147,8 @@ def _compare(y: Field, windows: Any, orders: Any, alpha: float, expanding: bool)
     block = partial(_compare_block, candidates, orders, windows, long_enough, steps_of(y))
     result = map_cells(block, [y.data], outputs, y.cells, len(candidates))
     return result.assign_coords(
-        order=("order", orders, {"long_name": "order of the polynomial", "units": "1"}),
-        window=("window", windows, {"long_name": "window in steps", "units": "1"}),
+        order=axis("order", orders, "order of the polynomial"),
+        window=axis("window", windows, "window in steps"),
     )
 
 
@@ -171,8 +171,8 @@ def choose_outreach(
     alpha: float = 0.05,
     *,
     expanding: bool = False,
-    target: Hashable | None = None,
-    dim: Hashable | None = None,
+    target: Name = None,
+    dim: Name = None,
 ) -> xr.Dataset:
     """Compare windows and polynomial orders for `outreach`, and choose one pair per cell.
 

@@ -1,15 +1,14 @@
 """How far back a series remembers, from the decay of its lagged correlation."""
 
-from collections.abc import Hashable
 from functools import partial
 
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Data, Floats, Ints, check_count
+from xqr.core.arguments import Data, Floats, Ints, Name, check_count
 from xqr.core.cells.blocks import Output, map_cells
 from xqr.core.errors import InputError
-from xqr.core.model import described, make_result
+from xqr.core.model import axis, described, make_result
 from xqr.core.reading.field import Field, as_field
 from xqr.methods.outreach.bands import correlation
 from xqr.methods.outreach.checks import watched_for_cycle
@@ -45,7 +44,7 @@ def _estimate(y: Field, max_lag: int | None) -> xr.Dataset:
     by_lag = Output({"lag": len(lags)})
     outputs = {"extent": Output(), "correlation": by_lag, "decay": by_lag}
     result = map_cells(partial(_estimate_block, steps, lags), [y.data], outputs, y.cells)
-    return result.assign_coords(lag=("lag", lags, {"long_name": "lag in steps", "units": "1"}))
+    return result.assign_coords(lag=axis("lag", lags, "lag in steps"))
 
 
 def typical_extent(y: Field) -> int:
@@ -60,11 +59,7 @@ def typical_extent(y: Field) -> int:
 
 
 def memory_extent(
-    data: Data,
-    max_lag: int | None = None,
-    *,
-    target: Hashable | None = None,
-    dim: Hashable | None = None,
+    data: Data, max_lag: int | None = None, *, target: Name = None, dim: Name = None
 ) -> xr.Dataset:
     """Estimate how many steps of memory every cell has. The estimate is exploratory.
 

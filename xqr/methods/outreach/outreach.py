@@ -1,6 +1,5 @@
 """Tests the trend of every window against the values that came after it."""
 
-from collections.abc import Hashable
 from dataclasses import asdict
 from functools import partial
 from typing import Literal
@@ -8,7 +7,7 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Data, Floats, check_count
+from xqr.core.arguments import Data, Floats, Name, check_count
 from xqr.core.cells.blocks import Output, map_cells
 from xqr.core.errors import InputError
 from xqr.core.model import Labels, described, labelled, make_model
@@ -72,8 +71,8 @@ def outreach(
     memory: int | Literal["auto"] | None = None,
     band: Literal["prediction", "confidence"] | None = None,
     diagnostics: bool = False,
-    target: Hashable | None = None,
-    dim: Hashable | None = None,
+    target: Name = None,
+    dim: Name = None,
 ) -> xr.Dataset:
     """Find for how many steps the trend of each window went on describing every cell.
 

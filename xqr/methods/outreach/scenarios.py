@@ -1,23 +1,23 @@
 """Puts scenarios on the times and cells of a wedge, and finds where they leave it."""
 
-from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Data
+from xqr.core.arguments import Data, Name
 from xqr.core.cells.regrid import onto_cells
 from xqr.core.errors import InputError, listed
 from xqr.core.model import described
 from xqr.core.reading.field import as_field
 from xqr.core.reading.variables import series_names, tidy
+from xqr.core.settings import Settings
 from xqr.core.time.timeline import read_timeline
 from xqr.core.units import require_same_units
 from xqr.methods.outreach.record import Record
 
 
-def _as_one_array(scenarios: Data, settings: dict[str, Any], dim: Hashable | None) -> xr.DataArray:
+def _as_one_array(scenarios: Data, settings: Settings, dim: Name) -> xr.DataArray:
     data = tidy(scenarios)
     names = series_names(data, dim)
     names = [settings["target"]] if settings["target"] in names else names
@@ -33,7 +33,7 @@ def _as_one_array(scenarios: Data, settings: dict[str, Any], dim: Hashable | Non
 
 
 def read_scenarios(
-    scenarios: Data, record: Record, settings: dict[str, Any], end: int, dim: Hashable | None
+    scenarios: Data, record: Record, settings: Settings, end: int, dim: Name
 ) -> xr.DataArray:
     """Return the values after the step `end`, with time counted in steps from there."""
     field = as_field(_as_one_array(scenarios, settings, dim), dim=dim)
@@ -44,10 +44,8 @@ def read_scenarios(
             f"the scenario ({field.timeline.span}) has no time after the record "
             f"({record.timeline.span}); pass values for the future"
         )
-    paths = field.take(later).data
-    paths = paths.drop_vars([k for k, coord in paths.coords.items() if field.time in coord.dims])
-    paths = onto_cells(paths, record.cells, None, tuple(settings["cells"]))
-    paths = paths.reset_coords(drop=True).rename({field.time: settings["time"]})
+    paths = onto_cells(field.take(later).by_row, record.cells, None, tuple(settings["cells"]))
+    paths = paths.reset_coords(drop=True).rename(_row=settings["time"])
     return paths.assign_coords({settings["time"]: ahead[later].astype(np.int64)})
 
 

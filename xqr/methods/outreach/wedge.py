@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Data, Floats, check_count
+from xqr.core.arguments import Data, Floats, Name, check_count
 from xqr.core.axes import time_coordinate
 from xqr.core.cells.blocks import Output, map_cells
 from xqr.core.errors import InputError
 from xqr.core.model import described, make_result, quantile_coord, read_model
 from xqr.core.reading.field import times_field
+from xqr.core.settings import Settings
 from xqr.methods.outreach.bands import Bands
 from xqr.methods.outreach.record import Record
 from xqr.methods.outreach.scenarios import find_exits, read_scenarios
@@ -22,9 +23,7 @@ from xqr.regression.apply import time_labels
 _PARTS = {"lower": "lower bound of", "trend": "extrapolated trend of", "upper": "upper bound of"}
 
 
-def _band(
-    record: Record, settings: dict[str, Any], end: float, steps: Floats, dim: str
-) -> xr.DataArray:
+def _band(record: Record, settings: Settings, end: float, steps: Floats, dim: str) -> xr.DataArray:
     """Return the band of the window that ends at `end`, with its three parts along `dim`."""
     block = partial(Bands.of(settings).values, record.steps, float(end), steps.astype(np.float64))
     output = Output({dim: len(_PARTS), settings["time"]: len(steps)})
@@ -64,7 +63,7 @@ def wedge(
     *,
     horizon: int | None = None,
     start: Any = None,
-    dim: Hashable | None = None,
+    dim: Name = None,
 ) -> xr.Dataset:
     """Extend the band of an outreach from the end of its record, and check scenarios against it.
 
@@ -140,7 +139,7 @@ def wedge(
 
 
 def predict_band(
-    model: xr.Dataset, settings: dict[str, Any], x: Any, *, dim: Hashable | None = None
+    model: xr.Dataset, settings: Settings, x: Any, *, dim: Name = None
 ) -> xr.DataArray:
     """Give the last window's band at the times of `x`: any data with a time axis, or bare times."""
     record, times = Record.of(model, settings["time"]), times_field(x, dim)

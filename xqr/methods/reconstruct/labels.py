@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Floats
-from xqr.core.model import Labels
+from xqr.core.model import Labels, counting
 from xqr.core.reading.field import Field
 from xqr.methods.reconstruct.job import Job
 from xqr.methods.reconstruct.proxies import Proxies
-from xqr.regression.autoregression.outputs import ERROR_LABELS, counting, with_steps
+from xqr.regression.autoregression.outputs import ERROR_LABELS, with_steps
 from xqr.regression.design import INTERCEPT, Design
 from xqr.regression.record import label_fit
 

@@ -1,18 +1,17 @@
 """Applies a reconstruction to other times of its proxies."""
 
-from collections.abc import Hashable, Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Data, Floats
+from xqr.core.arguments import Data, Floats, Name
 from xqr.core.cells.blocks import Output, map_cells
 from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError
 from xqr.core.model import require_variables
 from xqr.core.reading.field import Field
+from xqr.core.settings import Settings
 from xqr.methods.reconstruct.proxies import Basis
 from xqr.regression.apply import model_cells, new_design
 from xqr.regression.autoregression.prediction import Lags, predict_with_lags
@@ -20,7 +19,7 @@ from xqr.regression.design import INTERCEPT, Design, Predictors
 
 
 def _proxy_design(
-    model: xr.Dataset, settings: Mapping[str, Any], x: Predictors, dim: Hashable | None
+    model: xr.Dataset, settings: Settings, x: Predictors, dim: Name
 ) -> tuple[Design, Field]:
     """Return the proxies that the model uses, none of them local to a cell."""
     terms = xr.Dataset({"coef": model["term"].variable}, {"term": model["term"].variable})
@@ -35,11 +34,7 @@ def _scores(x: Floats, mean: Floats, std: Floats, patterns: Floats) -> dict[str,
 
 
 def mode_design(
-    model: xr.Dataset,
-    settings: Mapping[str, Any],
-    x: Predictors,
-    dim: Hashable | None,
-    regrid: Regrid,
+    model: xr.Dataset, settings: Settings, x: Predictors, dim: Name, regrid: Regrid
 ) -> tuple[Design, Field]:
     """Return the scores of new proxies: leverage is measured among the modes."""
     names = ["proxy_mean", "proxy_std", "patterns"]
@@ -56,12 +51,12 @@ def mode_design(
 
 def predict_reconstruction(
     model: xr.Dataset,
-    settings: dict[str, Any],
+    settings: Settings,
     x: Predictors,
     *,
     observed: Data | bool | None = None,
     widen: bool = False,
-    dim: Hashable | None = None,
+    dim: Name = None,
 ) -> xr.DataArray:
     """Predict as `reconstruct` did, at any times that the proxies in use have."""
     lags = Lags(True if observed is None else observed, settings["direction"], widen)

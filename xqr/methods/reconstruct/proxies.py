@@ -1,13 +1,12 @@
 """Gathers the proxies that span a period, and reduces them to principal components."""
 
-from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Bools, Data, Floats, Ints
+from xqr.core.arguments import Bools, Data, Floats, Ints, Name
 from xqr.core.errors import InputError, warn
 from xqr.core.pca import principal_components
 from xqr.core.reading.field import Cells, Field
@@ -100,12 +99,7 @@ def _coords(fields: list[Field], terms: list[str]) -> xr.Dataset:
 
 
 def gather(
-    predictors: Predictors,
-    home: Data,
-    dim: Hashable | None,
-    period: Period,
-    target: Timeline,
-    needed: int,
+    predictors: Predictors, home: Data, dim: Name, period: Period, target: Timeline, needed: int
 ) -> Proxies:
     """Read all proxies onto the longest of their time axes, and keep those that span `period`.
 

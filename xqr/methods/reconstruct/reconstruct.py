@@ -1,6 +1,5 @@
 """The `reconstruct` method."""
 
-from collections.abc import Hashable
 from typing import Literal
 
 import numpy as np
@@ -9,6 +8,7 @@ import xarray as xr
 from xqr.core.arguments import (
     Data,
     Ints,
+    Name,
     Quantiles,
     check_choice,
     check_count,
@@ -91,8 +91,8 @@ def reconstruct(
     ar_steps: Literal["joint", "alternating"] = "joint",
     cv: CV = None,
     seed: int = 0,
-    target: Hashable | None = None,
-    dim: Hashable | None = None,
+    target: Name = None,
+    dim: Name = None,
 ) -> xr.Dataset:
     """Reconstruct every cell over the span of longer proxy records.
 

@@ -1,12 +1,11 @@
 """Flags predictors that lie outside the cloud on which a model was trained."""
 
-from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Data, Floats
+from xqr.core.arguments import Data, Floats, Name
 from xqr.core.cells.blocks import Output
 from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError
@@ -26,7 +25,7 @@ def _block(x: Floats, factor: Floats, largest: Floats) -> dict[str, Floats]:
 
 
 def extrapolation(
-    model: Data, x: Predictors, *, regrid: Regrid = None, dim: Hashable | None = None
+    model: Data, x: Predictors, *, regrid: Regrid = None, dim: Name = None
 ) -> xr.DataArray:
     """Flag the times at which a prediction would be an extrapolation.
 

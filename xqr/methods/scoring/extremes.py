@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Data, Ints, check_quantiles, check_share
+from xqr.core.arguments import Data, Ints, Name, check_quantiles, check_share
 from xqr.core.cells.blocks import Output, map_cells
 from xqr.core.errors import InputError
 from xqr.core.model import Labels, is_model, labelled, make_result, quantile_coord, read_model
-from xqr.core.reading.field import Cells, Field, as_slice
+from xqr.core.reading.field import Cells, Field, as_slice, per_group
 from xqr.core.reading.forecasts import ensemble_mean
 from xqr.core.reading.variables import pick, tidy
-from xqr.core.time.groups import By, by_group, rows_in
+from xqr.core.time.groups import By, rows_in
 from xqr.methods.scoring.lineup import Lineup, for_each_lead, forecast_and_truth, line_up
 from xqr.methods.scoring.reading import on_cells, read_field
 from xqr.methods.scoring.thresholds import Threshold, given_threshold, level_of, scored_groups
@@ -32,7 +32,7 @@ _LABELS: Labels = {
 }
 
 
-def _pick(data: Data, name: Hashable | None, dim: Hashable | None, keyword: str) -> xr.DataArray:
+def _pick(data: Data, name: Hashable | None, dim: Name, keyword: str) -> xr.DataArray:
     dataset = tidy(data)
     name = None if isinstance(data, xr.DataArray) else name
     return pick(dataset, name, dim if dim in dataset.dims else None, keyword)
@@ -79,8 +79,7 @@ def _score(lined: Lineup, threshold: Threshold, level: float | None, by: By) -> 
         outputs |= dict.fromkeys(["observed_tail", "predicted_tail"], tail)
         return map_cells(partial(score_block, levels=levels), operands, outputs, cells)
 
-    every = np.arange(len(lined.rows))
-    result = score(every, None) if groups is None else by_group(score, groups, predicted.time)
+    result = per_group(score, groups, predicted)
     result = result.assign_coords(
         quantile=quantile_coord(levels if own is None else np.atleast_1d(own)), rarity=RARITIES
     )
@@ -95,8 +94,8 @@ def extremes(
     *,
     level: float | None = None,
     by: By = None,
-    target: Hashable | None = None,
-    dim: Hashable | None = None,
+    target: Name = None,
+    dim: Name = None,
 ) -> xr.Dataset:
     """Score how well a forecast gives the size, timing and frequency of extremes.
 

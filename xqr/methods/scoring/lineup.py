@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Data, Floats, Ints
+from xqr.core.arguments import Data, Floats, Ints, Name
 from xqr.core.axes import find
 from xqr.core.cells.weights import CellWeights, cell_weights
 from xqr.core.errors import InputError, listed, warn
@@ -77,9 +77,7 @@ def forecast_and_truth(
 
 
 def for_each_lead(
-    function: Callable[[Field, dict[Hashable, Any]], xr.Dataset],
-    array: xr.DataArray,
-    dim: Hashable | None,
+    function: Callable[[Field, dict[Hashable, Any]], xr.Dataset], array: xr.DataArray, dim: Name
 ) -> xr.Dataset:
     """Join `function(forecast, selection)` over the leads that must be added to the times."""
     own_dim = dim if dim in array.dims else None
@@ -157,7 +155,7 @@ def _pool_weights(cells: Cells, weights: CellWeights) -> xr.DataArray:
     return xr.DataArray(cell_weights(horizontal, weights))
 
 
-def _given_reference(scoring: Scoring, reference: Data, dim: Hashable | None) -> xr.DataArray:
+def _given_reference(scoring: Scoring, reference: Data, dim: Name) -> xr.DataArray:
     array = forecast_array(reference, "reference", "reference")
     units = str(array.attrs.get("units", ""))
     require_same_units(units, scoring.units, "reference", "the forecast")
@@ -198,12 +196,11 @@ def score_forecast(
     forecast: Data,
     observed: Data | None,
     reference: Data | None,
-    *,
+    by: By,
     pool: bool,
     weights: CellWeights,
-    by: By,
-    target: Hashable | None,
-    dim: Hashable | None,
+    target: Name,
+    dim: Name,
 ) -> xr.Dataset:
     """Interpret the arguments of `skill`, and call `measure` for each lead and group."""
     brings_own = observed is None

@@ -1,15 +1,14 @@
 """The measures that `verify` adds to the quantile score, for one lead and group."""
 
-from collections.abc import Hashable
 from functools import partial
 
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Floats, Ints
+from xqr.core.arguments import Floats, Ints, Name
 from xqr.core.cells.blocks import Operand, Output, map_cells
 from xqr.core.memory import require_memory
-from xqr.core.model import described, labelled
+from xqr.core.model import axis, described, labelled
 from xqr.core.reading.field import as_slice
 from xqr.methods.scoring.distribution import Limits, as_categories, probability_below
 from xqr.methods.scoring.lineup import Scoring
@@ -20,12 +19,13 @@ from xqr.regression.crossval import uncrossed
 _BINS = 10
 
 
-def _ratio(total: xr.DataArray, count: xr.DataArray) -> xr.DataArray:
+def ratio(total: xr.DataArray, count: xr.DataArray) -> xr.DataArray:
+    """Divide, giving NaN where there is nothing to divide by."""
     return total / count.where(count > 0)
 
 
 def _skill(score: xr.DataArray, reference: xr.DataArray, name: str) -> xr.DataArray:
-    return described(1 - _ratio(score, reference), f"{name} skill score")
+    return described(1 - ratio(score, reference), f"{name} skill score")
 
 
 def _decompose_block(
@@ -120,7 +120,7 @@ def intervals(scoring: Scoring) -> xr.Dataset:
     operands: list[Operand] = [scoring.forecast, scoring.observed, scoring.reference]
     sums = scoring.pooled(map_cells(block, operands, outputs, scoring.cells))
     nominal = np.round(levels[ends[1]] - levels[ends[0]], 6)
-    found = xr.Dataset({k: _ratio(sums[k], sums["count"]) for k in labels}, {"interval": nominal})
+    found = xr.Dataset({k: ratio(sums[k], sums["count"]) for k in labels}, {"interval": nominal})
     return labelled(found, labels | {"interval": ("nominal coverage", 0)}, "", scoring.units)
 
 
@@ -148,7 +148,7 @@ def _category_block(
     return found | {"count": scored.sum(axis=(1, 2))}
 
 
-def categorical(scoring: Scoring, limits: Limits, dim: Hashable | None) -> xr.Dataset:
+def categorical(scoring: Scoring, limits: Limits, dim: Name) -> xr.Dataset:
     """Return the ranked probability score and the points of the reliability diagram."""
     record, rows = scoring.record, as_slice(scoring.rows)
     record.check_whole()
@@ -168,7 +168,7 @@ def categorical(scoring: Scoring, limits: Limits, dim: Hashable | None) -> xr.Da
     sums = map_cells(block, operands, outputs, scoring.cells)
     sums = scoring.pooled(sums.assign(n_obs=sums["count"].astype(np.int32)))
     found = {
-        "rps": described(_ratio(sums["rps"], sums["count"]), "ranked probability score"),
+        "rps": described(ratio(sums["rps"], sums["count"]), "ranked probability score"),
         "rpss": _skill(sums["rps"], sums["reference_rps"], "ranked probability"),
         "n_obs": described(sums["n_obs"], "number of values scored"),
     }
@@ -177,7 +177,7 @@ def categorical(scoring: Scoring, limits: Limits, dim: Hashable | None) -> xr.Da
         ("observed_frequency", "outcome", "cases", "how often the category then occurred"),
         ("bin_share", "cases", "count", "share of the forecasts in the bin"),
     ):
-        found[name] = described(_ratio(sums[total], sums[count]), text)
+        found[name] = described(ratio(sums[total], sums[count]), text)
     middles = (np.arange(_BINS) + 0.5) / _BINS
-    bins = xr.Variable("bin", middles, {"long_name": "forecast probability", "units": "1"})
+    bins = axis("bin", middles, "forecast probability")
     return xr.Dataset(found, {"category": limits.category_coord, "bin": bins})

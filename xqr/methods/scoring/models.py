@@ -10,11 +10,12 @@ from xqr.core.arguments import DEFAULT_QUANTILES, Data
 from xqr.core.errors import InputError, warn
 from xqr.core.model import kind_of, require_variables
 from xqr.core.reading.forecasts import marked_valid
+from xqr.core.settings import Settings
 from xqr.methods.kinds import Kind, read_kind
 from xqr.methods.predict import predict
 
 
-def _require_quantiles(model: Data, kind: Kind, settings: dict[str, Any], purpose: str) -> None:
+def _require_quantiles(model: Data, kind: Kind, settings: Settings, purpose: str) -> None:
     if settings["statistic"] == "mean" and "quantiles" not in kind.options:
         raise InputError(
             f"this {kind_of(model)} model gives only the mean; {purpose} needs a model from "
@@ -26,11 +27,6 @@ def is_validated(model: xr.Dataset) -> bool:
     """Return whether a model holds predictions of times that their fit has not seen."""
     kind, _ = read_kind(model, "validate", "predict")
     return kind.out_of_sample in model and "observed" in model
-
-
-def takes_folds(model: xr.Dataset) -> bool:
-    """Return whether a model's method can cross-validate."""
-    return read_kind(model, "validate", "predict")[0].out_of_sample is not None
 
 
 def reaches_beyond_record(model: xr.Dataset) -> bool:

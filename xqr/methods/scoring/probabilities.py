@@ -1,6 +1,5 @@
 """Probabilities of categories, or of exceeding thresholds, from quantile forecasts."""
 
-from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -8,11 +7,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Data, Floats
+from xqr.core.arguments import Data, Floats, Name
 from xqr.core.cells.blocks import Output, map_cells
 from xqr.core.errors import InputError
 from xqr.core.model import described, is_model, make_array, read_model
 from xqr.core.reading.field import Cells, Field
+from xqr.core.settings import Settings
 from xqr.core.time.groups import GROUP_DIMS, By
 from xqr.core.units import require_same_units
 from xqr.methods.scoring.climate import Record
@@ -99,8 +99,8 @@ def probabilities(
     exceedance: bool | None = None,
     observed: Data | None = None,
     by: By = None,
-    target: Hashable | None = None,
-    dim: Hashable | None = None,
+    target: Name = None,
+    dim: Name = None,
     **options: Any,
 ) -> xr.DataArray:
     """Turn quantiles into the probabilities of terciles, or of any categories or exceedances.
@@ -167,7 +167,7 @@ def probabilities(
     if x is None and options:
         raise InputError(f"{', '.join(options)} would go to predict, but there is no x; drop it")
     fitted = xr.Dataset()
-    settings: dict[str, Any] = {"by": None, "time": dim, "target": None}
+    settings: Settings = {"by": None, "time": dim, "target": None}
     if isinstance(model, xr.Dataset) and is_model(model):
         fitted = out_of_sample(model, "probabilities") if x is None else model
         settings = read_model(model)[1]

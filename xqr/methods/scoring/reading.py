@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Data, check_quantiles
+from xqr.core.arguments import Data, Name, check_quantiles
 from xqr.core.axes import find_time
 from xqr.core.cells.regrid import onto_cells
 from xqr.core.errors import GridError, InputError
@@ -41,11 +41,7 @@ def forecast_array(data: Data, variable: str, role: str = "forecast") -> xr.Data
 
 
 def read_field(
-    data: Data,
-    dim: Hashable | None,
-    target: Hashable | None = None,
-    keyword: str = "target=",
-    beside: Data | None = None,
+    data: Data, dim: Name, target: Name = None, keyword: str = "target=", beside: Data | None = None
 ) -> Field:
     """Read observations or a forecast of one lead, at its valid times.
 
@@ -88,7 +84,7 @@ def on_cells(array: xr.DataArray, time: Hashable | None, cells: Cells, role: str
 
 
 def on_rows(
-    array: xr.DataArray, times: Timeline, cells: Cells, dim: Hashable | None, role: str
+    array: xr.DataArray, times: Timeline, cells: Cells, dim: Name, role: str
 ) -> xr.DataArray:
     """Put an array on the cells and, if it has times or seasons, on `times`; NaN where absent."""
     rows = np.full(len(times), -1)

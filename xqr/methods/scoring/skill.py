@@ -1,13 +1,12 @@
 """Quantile skill against climatology, and its significance."""
 
-from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Data, Floats, Ints, check_count, check_share
+from xqr.core.arguments import Data, Floats, Ints, Name, check_count, check_share
 from xqr.core.cells.blocks import Operand, Output, map_cells
 from xqr.core.cells.weights import CellWeights
 from xqr.core.errors import InputError
@@ -144,8 +143,8 @@ def skill(
     confidence: float | None = None,
     samples: int = 2000,
     seed: int = 0,
-    target: Hashable | None = None,
-    dim: Hashable | None = None,
+    target: Name = None,
+    dim: Name = None,
 ) -> xr.Dataset:
     """Score quantile forecasts against climatology, per quantile and cell.
 
@@ -203,15 +202,5 @@ def skill(
         counts = check_count("samples", samples, 100), check_count("seed", seed, 0)
         resampling = Resampling(check_share("confidence", confidence), *counts)
     measure = partial(quantile_skill, resampling=resampling)
-    result = score_forecast(
-        measure,
-        forecast,
-        observed,
-        reference,
-        pool=pool,
-        weights=weights,
-        by=by,
-        target=target,
-        dim=dim,
-    )
+    result = score_forecast(measure, forecast, observed, reference, by, pool, weights, target, dim)
     return make_result(result, "skill", forecast)

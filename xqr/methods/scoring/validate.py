@@ -1,26 +1,22 @@
 """Calibration and validation statistics of a regression, side by side."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Data, Ints
+from xqr.core.arguments import Data, Ints, Name
 from xqr.core.errors import InputError, warn
 from xqr.core.model import Labels, labelled, make_result, read_model, require_variables
 from xqr.core.reading.field import Cells, as_field
+from xqr.core.settings import Settings
 from xqr.core.time.folds import LeaveOut
 from xqr.core.time.groups import by_group
 from xqr.core.time.timeline import read_timeline
 from xqr.methods.scoring.lineup import line_up
-from xqr.methods.scoring.models import (
-    fitted_mean,
-    forecast_of,
-    is_validated,
-    out_of_sample,
-    takes_folds,
-)
+from xqr.methods.scoring.measures import ratio
+from xqr.methods.scoring.models import fitted_mean, forecast_of, is_validated, out_of_sample
 from xqr.methods.scoring.reading import model_record, read_field
 from xqr.regression.apply import model_groups
 
@@ -41,19 +37,15 @@ _LABELS: Labels = {
 }
 
 
-def _ratio(above: xr.DataArray, below: xr.DataArray) -> xr.DataArray:
-    return above / below.where(below > 0)
-
-
 def _calibration(model: xr.Dataset) -> Statistics:
     if "calibration_sse" not in model:
         return {}
     require_variables(model, ["n_obs", "n_parameters", "calibration_sst"], "keep its variables")
     n, sse, sst = model["n_obs"], model["calibration_sse"], model["calibration_sst"]
-    mse = _ratio(sse, n - model["n_parameters"])
+    mse = ratio(sse, n - model["n_parameters"])
     return {
-        "r2": 1 - _ratio(sse, sst),
-        "r2_adjusted": 1 - _ratio(mse * (n - 1), sst),
+        "r2": 1 - ratio(sse, sst),
+        "r2_adjusted": 1 - ratio(mse * (n - 1), sst),
         "rmse_calibration": mse**0.5,
         "mse_calibration": mse,
         "n_obs": n,
@@ -63,8 +55,8 @@ def _calibration(model: xr.Dataset) -> Statistics:
 def _validation(
     sse: xr.DataArray, n: xr.DataArray, about_training: xr.DataArray, about_own: xr.DataArray
 ) -> Statistics:
-    mse = _ratio(sse, n)
-    skills = {"re": 1 - _ratio(sse, about_training), "ce": 1 - _ratio(sse, about_own)}
+    mse = ratio(sse, n)
+    skills = {"re": 1 - ratio(sse, about_training), "ce": 1 - ratio(sse, about_own)}
     return skills | {"rmse": mse**0.5, "mse": mse, "n_validation": n.astype(np.int32)}
 
 
@@ -77,7 +69,7 @@ def _of_series(series: xr.Dataset, time: Hashable) -> xr.Dataset:
     def squares(values: xr.DataArray) -> xr.DataArray:
         return (values**2).sum([time], min_count=1)
 
-    about_own = squares(observed - _ratio(observed.sum([time]), n))
+    about_own = squares(observed - ratio(observed.sum([time]), n))
     about_training = squares(observed - series["training_mean"])
     # The mean of a constant series is not exactly its value.
     rounding = 1e-28 * squares(observed)
@@ -85,7 +77,7 @@ def _of_series(series: xr.Dataset, time: Hashable) -> xr.Dataset:
     return xr.Dataset(_validation(squares(error), n, *about))
 
 
-def _by_season(series: xr.Dataset, model: xr.Dataset, settings: Mapping[str, Any]) -> xr.Dataset:
+def _by_season(series: xr.Dataset, model: xr.Dataset, settings: Settings) -> xr.Dataset:
     """Score each season or month of the model on its own times."""
     time = settings["time"]
     groups = (
@@ -105,7 +97,7 @@ def _by_season(series: xr.Dataset, model: xr.Dataset, settings: Mapping[str, Any
 
 
 def _withheld(
-    model: xr.Dataset, settings: Mapping[str, Any], x: Any, observed: Data, dim: Hashable | None
+    model: xr.Dataset, settings: Settings, x: Any, observed: Data, dim: Name
 ) -> xr.Dataset:
     """Pair the model's prediction from `x` with what was observed."""
     predicted = as_field(forecast_of(model, x, "validate", False, dim=dim), dim=settings["time"])
@@ -136,7 +128,7 @@ def _held_out(model: xr.Dataset, time: Hashable) -> xr.Dataset:
     return model[["prediction", "observed"]].assign(training_mean=means.variable)
 
 
-def _by_fold(series: xr.Dataset, model: xr.Dataset, settings: Mapping[str, Any]) -> xr.Dataset:
+def _by_fold(series: xr.Dataset, model: xr.Dataset, settings: Settings) -> xr.Dataset:
     require_variables(model, ["fold"], "for by_fold, fit it again with cv=")
     fold = model["fold"].compute()
     numbers = np.unique(fold.values[fold.values >= 0]).astype(np.int32)
@@ -154,7 +146,7 @@ def validate(
     observed: Data | None = None,
     *,
     by_fold: bool = False,
-    dim: Hashable | None = None,
+    dim: Name = None,
 ) -> xr.Dataset:
     """Compare a model's errors on data that it has not seen with those on its training data.
 
@@ -193,7 +185,7 @@ def validate(
     >>> bool((checks["ce"] < checks["r2"]).all())
     True
     """
-    kind, settings = read_model(model, purpose="validate")
+    _, settings = read_model(model, purpose="validate")
     assert isinstance(model, xr.Dataset)
     if (x is None) != (observed is None) or (by_fold and x is not None):
         raise InputError("to validate on withheld data, pass both x and observed, without by_fold")
@@ -203,8 +195,6 @@ def validate(
     if observed is not None:
         scored = _by_season(_withheld(model, settings, x, observed, dim), model, settings)
         found = {str(name): array for name, array in scored.items()}
-    elif not takes_folds(model):
-        raise InputError(f"a {kind} model has no folds; use validate(x, observed) on withheld data")
     elif by_fold or is_validated(model):
         series = _held_out(model, settings["time"])
         scored = (_by_fold if by_fold else _by_season)(series, model, settings)
@@ -213,9 +203,10 @@ def validate(
             found["press"] = found["mse"] * found["n_validation"]
     elif "press" in model:
         n, sst = model["n_obs"], model["calibration_sst"]
-        found = _validation(model["press"], n, sst * _ratio(n, n - 1) ** 2, sst)
+        found = _validation(model["press"], n, sst * ratio(n, n - 1) ** 2, sst)
     else:
-        require_variables(model, ["calibration_sse"], "validate needs a regression fitted with cv=")
+        remedy = "use validate(x, observed) on withheld data, or cv= where the method takes it"
+        require_variables(model, ["calibration_sse"], remedy)
         warn("there are only calibration statistics; fit with cv='loo', or pass x and observed")
     if found:
         found["press"] = model.get("press", found.get("press", found["mse"] * np.nan))

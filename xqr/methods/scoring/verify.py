@@ -1,11 +1,9 @@
 """Full verification of quantile or category forecasts."""
 
-from collections.abc import Hashable
-
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Data
+from xqr.core.arguments import Data, Name
 from xqr.core.cells.weights import CellWeights
 from xqr.core.errors import InputError
 from xqr.core.model import make_result
@@ -51,8 +49,8 @@ def verify(
     by: By = None,
     pool: bool = False,
     weights: CellWeights = None,
-    target: Hashable | None = None,
-    dim: Hashable | None = None,
+    target: Name = None,
+    dim: Name = None,
 ) -> xr.Dataset:
     """Verify a forecast by all the usual probabilistic measures, per cell or over an area.
 
@@ -108,15 +106,5 @@ def verify(
                 found.update(categorical(scoring, limits, dim).drop_vars("n_obs"))
         return found
 
-    result = score_forecast(
-        measure,
-        forecast,
-        observed,
-        reference,
-        pool=pool,
-        weights=weights,
-        by=by,
-        target=target,
-        dim=dim,
-    )
+    result = score_forecast(measure, forecast, observed, reference, by, pool, weights, target, dim)
     return make_result(result, "verification", forecast)

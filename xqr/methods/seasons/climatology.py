@@ -9,7 +9,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Data, Floats, Ints, check_choice, check_count
+from xqr.core.arguments import Data, Floats, Ints, Name, check_choice, check_count
 from xqr.core.axes import find
 from xqr.core.cells.blocks import Output, map_cells
 from xqr.core.errors import InputError, warn
@@ -138,8 +138,8 @@ def climatology(
     harmonics: int = 4,
     window: int = 31,
     diurnal: bool = False,
-    target: Hashable | None = None,
-    dim: Hashable | None = None,
+    target: Name = None,
+    dim: Name = None,
 ) -> xr.Dataset:
     """Estimate the seasonal cycle of every cell, as a model to save or to apply to other data.
 

@@ -1,12 +1,12 @@
 """Takes the seasonal cycle out of data, and puts it back."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Floats, Ints, check_choice
+from xqr.core.arguments import AnyData, Floats, Ints, Name, check_choice
 from xqr.core.cells.blocks import BlockFunction, Output, map_cells
 from xqr.core.errors import InputError
 from xqr.core.model import read_model
@@ -21,13 +21,7 @@ from xqr.methods.seasons.climatology import (
     warn_of_short_base,
 )
 from xqr.methods.seasons.cycles import Course, remove, restore
-from xqr.methods.seasons.each_variable import (
-    Labelled,
-    fields_of,
-    float_type,
-    kept_attributes,
-    like_input,
-)
+from xqr.methods.seasons.each_variable import fields_of, float_type, kept_attributes, like_input
 from xqr.methods.seasons.saved import Normal
 
 Change = Callable[[Floats, Floats, Floats | None], Floats]
@@ -70,13 +64,13 @@ def _with_normal(field: Field, normal: Normal, change: Change, scaled: bool) -> 
     return _map(field, block, normal.tables(field))
 
 
-def _as_given(array: xr.DataArray, field: Field, data: Labelled) -> xr.DataArray:
+def _as_given(array: xr.DataArray, field: Field, data: AnyData) -> xr.DataArray:
     """Take away the dimension that a single, scalar time was given."""
     return array if field.time in data.dims else array.squeeze([field.time])
 
 
 def deseasonalize(
-    data: Labelled,
+    data: AnyData,
     method: Method = None,
     *,
     base: Period = None,
@@ -85,9 +79,9 @@ def deseasonalize(
     harmonics: int = 4,
     window: int = 31,
     diurnal: bool = False,
-    target: Hashable | None = None,
-    dim: Hashable | None = None,
-) -> Labelled:
+    target: Name = None,
+    dim: Name = None,
+) -> AnyData:
     """Remove the seasonal cycle from every cell.
 
     The anomaly is ``y - m``, or ``(y - m) / s`` when standardised, where m is the cycle at that
@@ -166,13 +160,13 @@ def _is_standardized(field: Field, units: str, default: bool) -> bool:
 
 
 def reseasonalize(
-    anomalies: Labelled,
+    anomalies: AnyData,
     climatology: xr.Dataset,
     *,
     standardize: bool | None = None,
-    target: Hashable | None = None,
-    dim: Hashable | None = None,
-) -> Labelled:
+    target: Name = None,
+    dim: Name = None,
+) -> AnyData:
     """Put a seasonal cycle back onto anomalies, or onto predicted quantiles of them.
 
     The result is ``m + a``, or ``m + s a`` for standardised anomalies a. Both keep the order of

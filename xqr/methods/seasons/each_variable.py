@@ -1,22 +1,20 @@
 """For methods that turn data into data: each series in turn, and the same type back."""
 
 from collections.abc import Hashable, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Data
+from xqr.core.arguments import AnyData, Data, Name
 from xqr.core.model import history, make_result
 from xqr.core.reading.field import Field, as_field
 from xqr.core.reading.variables import series_names, tidy
 
-Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
-
 _STILL_TRUE = ("units", "cell_methods", "cell_measures", "grid_mapping")
 
 
-def fields_of(data: Data, target: Hashable | None, dim: Hashable | None) -> list[Field]:
+def fields_of(data: Data, target: Name, dim: Name) -> list[Field]:
     """Return the chosen variable, or else all that run along time, with their times unsorted."""
     if isinstance(data, xr.DataArray):
         return [as_field(data, dim=dim, sort=False)]
@@ -38,8 +36,8 @@ def kept_attributes(field: Field) -> dict[str, Any]:
 
 
 def like_input(
-    data: Labelled, arrays: Sequence[xr.DataArray], step: str, replaced: Sequence[Hashable] = ()
-) -> Labelled:
+    data: AnyData, arrays: Sequence[xr.DataArray], step: str, replaced: Sequence[Hashable] = ()
+) -> AnyData:
     """Return `arrays` as the type of `data`.
 
     A Dataset keeps its bounds and fixed fields, except those along the `replaced` dimensions.

@@ -10,6 +10,7 @@ from xqr.core.cells.regrid import onto_cells
 from xqr.core.errors import GridError, InputError, listed, warn
 from xqr.core.model import require_variables
 from xqr.core.reading.field import Cells, Field
+from xqr.core.settings import Settings
 from xqr.core.time.timeline import Timeline
 from xqr.methods.seasons.climatology import TABLE_DIMS, pooled_dims, table_labels
 from xqr.methods.seasons.cycles import Cycle
@@ -26,7 +27,7 @@ class Normal:
     entry: dict[str, Any]
 
     @classmethod
-    def of(cls, model: xr.Dataset, settings: dict[str, Any], name: str, alone: bool) -> Self:
+    def of(cls, model: xr.Dataset, settings: Settings, name: str, alone: bool) -> Self:
         """Return the variable that goes with some data. A lone pair needs no common name."""
         known = settings["variables"]
         if name not in known and not (alone and len(known) == 1):

@@ -8,20 +8,14 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Ints, check_choice
+from xqr.core.arguments import AnyData, Ints, Name, check_choice
 from xqr.core.errors import InputError
 from xqr.core.reading.field import Cells, Field, as_slice
 from xqr.core.reading.forecasts import find_lead, leads_as_series
 from xqr.core.time.calendars import PERIOD, add_months, make_date, to_numpy_if_possible
 from xqr.core.time.groups import season_months
 from xqr.core.time.timeline import Timeline
-from xqr.methods.seasons.each_variable import (
-    Labelled,
-    fields_of,
-    float_type,
-    kept_attributes,
-    like_input,
-)
+from xqr.methods.seasons.each_variable import fields_of, float_type, kept_attributes, like_input
 
 _CELL_METHODS = {"mean": "mean", "sum": "sum", "min": "minimum", "max": "maximum"}
 _PER_DAY = re.compile(r"\s*(/\s*d(ay)?|[\s.]d(ay)?(\^|\*\*)?-1)$")
@@ -128,14 +122,14 @@ def _attributes(field: Field, months: list[int], how: str) -> dict[str, str]:
 
 
 def seasonal(
-    data: Labelled,
+    data: AnyData,
     season: str | Sequence[int],
     how: Literal["mean", "sum", "min", "max"] = "mean",
     *,
     tolerance: float = 0.0,
-    target: Hashable | None = None,
-    dim: Hashable | None = None,
-) -> Labelled:
+    target: Name = None,
+    dim: Name = None,
+) -> AnyData:
     """Reduce monthly or finer data to one value for a season of each year.
 
     A season with n of its N values is NaN if ``1 - n / N > tolerance``, whether they are NaN or

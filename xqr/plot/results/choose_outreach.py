@@ -1,6 +1,5 @@
 """The measures behind a choice of window and order, or a map of the chosen windows."""
 
-from collections.abc import Hashable, Mapping
 from typing import Any
 
 import xarray as xr
@@ -37,16 +36,10 @@ def _measures(result: xr.Dataset, **options: Any) -> Figure:
     return figure
 
 
-def draw(
-    result: xr.Dataset,
-    kind: str | None,
-    *,
-    cell: Mapping[Hashable, Any] | None = None,
-    **options: Any,
-) -> Figure:
+def draw(result: xr.Dataset, kind: str | None, **options: Any) -> Figure:
     """Draw the three measures for one series, `best_window` for many, or any variable."""
     check_choice("kind", kind, (None, *result.data_vars))
-    result = at_cell(result, cell)
+    result = at_cell(result, options.pop("cell", None))
     if kind is not None or cell_dims(result, "best_window"):
         return show(result[kind or "best_window"], **options)
     return _measures(result, **options)

@@ -1,14 +1,13 @@
 """A climatology: its cycle through the year, or maps of it."""
 
 from calendar import month_abbr
-from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from xqr.core.arguments import check_choice
+from xqr.core.arguments import Name, check_choice
 from xqr.core.errors import InputError
 from xqr.core.grids import area_weights
 from xqr.core.model import read_model, require_variables
@@ -111,7 +110,7 @@ def _cycle(
     return figure
 
 
-def _variable(model: xr.Dataset, target: Hashable | None) -> str:
+def _variable(model: xr.Dataset, target: Name) -> str:
     names = [name for name in read_model(model)[1]["variables"] if name in model]
     if not names:
         raise InputError("the climatology has no cycle left; keep one when selecting variables")

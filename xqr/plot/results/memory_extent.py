@@ -1,6 +1,5 @@
 """The decay of lagged correlation for one series, or a map of the extent of memory."""
 
-from collections.abc import Hashable, Mapping
 from typing import Any
 
 import xarray as xr
@@ -30,16 +29,10 @@ def _curves(result: xr.Dataset, **options: Any) -> Figure:
     return figure
 
 
-def draw(
-    result: xr.Dataset,
-    kind: str | None,
-    *,
-    cell: Mapping[Hashable, Any] | None = None,
-    **options: Any,
-) -> Figure:
+def draw(result: xr.Dataset, kind: str | None, **options: Any) -> Figure:
     """Draw correlation and decay for one series, `extent` for many, or any variable."""
     check_choice("kind", kind, (None, *result.data_vars))
-    result = at_cell(result, cell)
+    result = at_cell(result, options.pop("cell", None))
     if kind is not None or cell_dims(result, "extent"):
         whole: dict[str, Any] = {} if kind else {"colorbar": {"ticks": MaxNLocator(integer=True)}}
         return show(result[kind or "extent"], **whole | options)

@@ -1,6 +1,6 @@
 """Figures of an outreach: wedges over a series, its lengths, or maps of many cells."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -96,18 +96,13 @@ def _series(model: xr.Dataset, time: Hashable, kind: str | None, **options: Any)
     return figure
 
 
-def draw(
-    model: xr.Dataset,
-    kind: str | None,
-    *,
-    cell: Mapping[Hashable, Any] | None = None,
-    **options: Any,
-) -> Figure:
+def draw(model: xr.Dataset, kind: str | None, **options: Any) -> Figure:
     """Draw "wedges", "lengths" or both for one series, and a "map" of median length for many.
 
     "scenarios" takes ``scenarios=``, and the name of a variable draws that.
     """
     check_choice("kind", kind, (None, *_PANELS, "scenarios", "map", *model.data_vars))
+    cell = options.pop("cell", None)
     if kind == "scenarios" or "scenarios" in options:
         return model.qr.wedge(options.pop("scenarios", None)).qr.plot(cell=cell, **options)
     model, time = at_cell(model, cell), read_model(model)[1]["time"]

@@ -1,6 +1,6 @@
 """The final wedge over its series with any scenarios, or maps of when they leave it."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -65,16 +65,10 @@ def _final_wedge(result: xr.Dataset, **options: Any) -> Figure:
     return figure
 
 
-def draw(
-    result: xr.Dataset,
-    kind: str | None,
-    *,
-    cell: Mapping[Hashable, Any] | None = None,
-    **options: Any,
-) -> Figure:
+def draw(result: xr.Dataset, kind: str | None, **options: Any) -> Figure:
     """Draw one series; for many, the scenarios' exits or the expected length; or a variable."""
     check_choice("kind", kind, (None, *result.data_vars))
-    result = at_cell(result, cell)
+    result = at_cell(result, options.pop("cell", None))
     if kind is None and cell_dims(result):
         kind = "exit_step" if "exit_step" in result else "expected_length"
     if kind in _CLASSES:

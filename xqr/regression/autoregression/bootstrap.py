@@ -88,12 +88,7 @@ def refit(
 
 
 def simulate(
-    x: Floats,
-    observed: Floats,
-    steps: Ints,
-    refits: Refits,
-    noise: Noise,
-    rng: np.random.Generator,
+    x: Floats, observed: Floats, steps: Ints, refits: Refits, noise: Noise, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Return paths of the target and of its conditional quantile, each as (row, draw).
 

@@ -42,8 +42,7 @@ from xqr.regression.record import (
     usable_rows,
     with_design,
 )
-from xqr.regression.significance import false_discovery
-from xqr.regression.student import normal_quantiles
+from xqr.regression.significance import false_discovery, normal_quantiles
 
 _INTERVAL_LABELS: Labels = {
     "coef_lower": ("lower confidence limit of the coefficient", 1),

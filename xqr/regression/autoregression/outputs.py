@@ -7,7 +7,7 @@ import xarray as xr
 
 from xqr.core.arguments import Ints
 from xqr.core.cells.blocks import Output
-from xqr.core.model import Labels
+from xqr.core.model import Labels, counting
 from xqr.regression.autoregression.diagnostics import (
     anderson_darling,
     autocorrelation,
@@ -80,11 +80,6 @@ def join_levels(levels: Sequence[Mapping[str, np.ndarray]]) -> dict[str, np.ndar
         "status": np.bitwise_or.reduce(found["status"], axis=1),
         "n_obs": found["n_obs"].min(axis=1),
     }
-
-
-def counting(dim: str, size: int, text: str) -> xr.Variable:
-    """Return a coordinate that counts from one."""
-    return xr.Variable(dim, np.arange(1, size + 1), {"long_name": text, "units": "1"})
 
 
 def with_steps(fitted: xr.Dataset, time: Hashable, steps: Ints) -> xr.Dataset:

@@ -1,6 +1,5 @@
 """Predicts from a model with autoregressive errors, in either direction of time."""
 
-from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal
@@ -8,13 +7,14 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Data, Floats, Ints, Quantiles, check_choice, check_quantiles
+from xqr.core.arguments import Data, Floats, Ints, Name, Quantiles, check_choice, check_quantiles
 from xqr.core.axes import time_coordinate
 from xqr.core.cells.blocks import Operand, Output, map_cells
 from xqr.core.cells.regrid import Regrid, onto_cells
 from xqr.core.errors import GridError, InputError
 from xqr.core.model import quantile_coord, require_variables
 from xqr.core.reading.field import Cells, Field, as_field
+from xqr.core.settings import Settings
 from xqr.core.time.groups import rows_in
 from xqr.core.time.pairing import pair_times
 from xqr.core.time.steps import place_times
@@ -23,7 +23,7 @@ from xqr.core.units import require_same_units
 from xqr.regression.apply import apply_coef, by_quantile, each_season, model_cells, new_design
 from xqr.regression.autoregression.errors import MEMORY, error_quantile, even_rows, spread_out
 from xqr.regression.design import Design, Predictors
-from xqr.regression.student import normal_quantiles
+from xqr.regression.significance import normal_quantiles
 
 Direction = Literal["forward", "backward"]
 
@@ -63,7 +63,7 @@ def _add_errors(
     return {"prediction": out}
 
 
-def _at_times(observed: Data, settings: Mapping[str, Any], times: Field, cells: Cells) -> Any:
+def _at_times(observed: Data, settings: Settings, times: Field, cells: Cells) -> Any:
     """Return observations as (row, cells) at the times of the predictors; NaN where none are."""
     named = isinstance(observed, xr.Dataset) and settings["target"] in observed
     y = as_field(observed, settings["target"] if named else None, keyword="a selection")
@@ -79,7 +79,7 @@ def _at_times(observed: Data, settings: Mapping[str, Any], times: Field, cells: 
 
 
 def _known_times(
-    model: xr.Dataset, settings: Mapping[str, Any], group: str | int | None
+    model: xr.Dataset, settings: Settings, group: str | int | None
 ) -> tuple[Ints, Timeline] | None:
     """Return the rows of the model that hold its residuals, in order, and their times."""
     time = settings["time"]
@@ -96,7 +96,7 @@ def _known_times(
 
 def _predict_group(
     model: xr.Dataset,
-    settings: Mapping[str, Any],
+    settings: Settings,
     design: Design,
     times: Field,
     lags: Lags,
@@ -126,7 +126,7 @@ def _predict_group(
 
 
 def predict_with_lags(
-    model: xr.Dataset, settings: Mapping[str, Any], design: Design, times: Field, lags: Lags
+    model: xr.Dataset, settings: Settings, design: Design, times: Field, lags: Lags
 ) -> xr.DataArray:
     """Return x'b plus the autoregressive part, each time within its own season."""
     check_choice("direction", lags.direction, ("forward", "backward"))
@@ -159,7 +159,7 @@ def _as_gaussian(model: xr.Dataset, quantiles: Quantiles) -> xr.Dataset:
 
 def predict_autoregressive(
     model: xr.Dataset,
-    settings: dict[str, Any],
+    settings: Settings,
     x: Predictors,
     *,
     observed: Data | bool | None = None,
@@ -167,7 +167,7 @@ def predict_autoregressive(
     widen: bool = True,
     quantiles: Quantiles | None = None,
     regrid: Regrid = None,
-    dim: Hashable | None = None,
+    dim: Name = None,
 ) -> xr.DataArray:
     """Predict from the stored residuals, and any newer ones that `observed` gives."""
     if settings["statistic"] == "mean":  # its levels are only those of its cv=
