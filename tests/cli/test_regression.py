@@ -1,3 +1,5 @@
+import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -59,3 +61,54 @@ def test_extrapolation(run, folder):
     assert printed.startswith(f"{int(flags.sum())} of 480 ")
     run("plot flags.nc -o flags.png")
     assert (folder / "flags.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_trend_takes_folds_weights_and_censoring(run, refusal):
+    data = xr.Dataset({"rain": RAIN, "w": np.exp(INDEX)})
+    data.to_netcdf("both.nc")
+    run("trend both.nc --cv halves --weights w --censor 8 -q 0.8 -o model.nc --plot model.png")
+    assert_saved("model.nc", data.qr.trend(0.8, cv=xqr.SplitHalves(), weights="w", censor=8))
+    run("trend both.nc --deseasonalize --weights w -o anomalies.nc")
+    assert_saved("anomalies.nc", RAIN.qr.deseasonalize().qr.trend(weights=data["w"]))
+    assert "use --by" in refusal("trend rain.nc --deseasonalize --censor 0 -o other.nc")
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("--observed none", {"observed": False}),
+        ("--observed rain.nc --no-widen", {"observed": RAIN, "widen": False}),
+        ("--direction backward", {"direction": "backward"}),
+    ],
+)
+def test_predict_with_autoregressive_errors(text, options, run):
+    model = RAIN[:30].qr.fit(INDEX, 0.8, ar=1)
+    model.to_netcdf("model.nc")
+    run(f"predict model.nc index.nc {text} -o out.nc")
+    expected = model.qr.predict(INDEX, **options)
+    assert not np.allclose(expected, model.qr.predict(INDEX))
+    assert_saved("out.nc", expected.to_dataset())
+
+
+def test_a_baseline_may_be_a_historical_run(run):
+    model = RAIN.qr.downscale(INDEX, 0.8, penalty=0, by=None)
+    model.to_netcdf("model.nc")
+    (2 * INDEX).to_netcdf("historical.nc")
+    run("predict model.nc index.nc --baseline historical.nc -o out.nc")
+    assert_saved("out.nc", model.qr.predict(INDEX, baseline=2 * INDEX).to_dataset())
+
+
+@pytest.mark.parametrize(
+    ("line", "column", "expected"),
+    [
+        ("trend rain.nc --confidence 0.9", "slope", lambda: RAIN.qr.trend()["slope"]),
+        ("fit rain.nc index.nc --cv loo", "coef_index", lambda: RAIN.qr.fit(INDEX)["coef"][:, 1]),
+        ("fit rain.nc index.nc --ar 1", "ar_coef_1", lambda: RAIN.qr.fit(INDEX, ar=1)["ar_coef"]),
+        ("mos rain.nc index.nc", "coef_intercept", lambda: RAIN.qr.mos(INDEX)["coef"][:, 0]),
+    ],
+)
+def test_a_csv_has_one_row_for_each_cell_and_quantile(line, column, expected, run):
+    run(f"{line} -o model.csv")
+    table = pd.read_csv("model.csv").set_index(["quantile", "lat", "lon"]).sort_index()
+    np.testing.assert_allclose(table[column], expected().values.ravel())
+    assert not [name for name in table if "calibration" in name or "leverage" in name]

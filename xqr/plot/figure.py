@@ -51,9 +51,8 @@ def plot(result: Data, kind: str | None = None, **options: Any) -> "Figure":
     try:
         return module.draw(result, kind, **options)
     except (AttributeError, TypeError) as error:  # matplotlib's ways to refuse a keyword
-        unknown = [key for key in options if f"unexpected keyword argument {key!r}" in str(error)]
-        if not unknown:
+        if not options:
             raise
-        raise InputError(
-            f"this figure has no option {unknown[0]!r}; see help(xqr.plot) for those it takes"
-        ) from error
+        unknown = [name for name in options if name == getattr(error, "name", None)]
+        problem = f"has no option {unknown[0]!r}" if unknown else f"refuses an option ({error})"
+        raise InputError(f"this figure {problem}; see help(xqr.plot) for those it takes") from error
