@@ -38,6 +38,14 @@ def test_both_formats_give_back_the_scheme_and_validate_alike(cv):
     xr.testing.assert_allclose(old.qr.validate(), model.qr.validate())
 
 
+@pytest.mark.parametrize("chunks", [None, {}], ids=["loaded", "lazy"])
+def test_format_1_without_some_of_its_times_gives_no_wrong_training_mean(chunks):
+    cut = in_format_1(RAIN.qr.mos(INDEX), "loo").isel(time=slice(10, None))
+    with pytest.warns(xqr.FitWarning, match="'re' is NaN; fit it again"):
+        found = (cut if chunks is None else cut.chunk(chunks)).qr.validate()
+    assert found["re"].isnull().all() and found["ce"].notnull().all()
+
+
 @pytest.mark.parametrize("path", sorted(FOLDER.glob("format1/*.nc")), ids=lambda path: path.stem)
 def test_format_1_reads_as_the_present_format_does(path):
     old, new = (read_model(xr.load_dataset(FOLDER / f"format{n}" / path.name))[1] for n in (1, 2))

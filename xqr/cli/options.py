@@ -47,17 +47,12 @@ def split_period(text: str) -> tuple[str | None, str | None]:
     raise ValueError(text)
 
 
-def _years(text: str) -> tuple[int | None, int | None]:
-    first, last = (None if end is None else int(end) for end in split_period(text))
-    return first, last
-
-
 def _scheme(text: str) -> CV | bool:
     name, _, rest = text.lower().partition(":")
     if text.lower() in ("loo", "none"):
         return name == "loo" and "loo"
     if name == "withhold":
-        return Withhold(*_years(rest))
+        return Withhold(*(None if year is None else int(year) for year in split_period(rest)))
     schemes: dict[str, Callable[..., CV]] = {
         "leave-out": LeaveOut,
         "blocks": Blocks,
@@ -81,7 +76,7 @@ _SCHEMES = "loo, leave-out:5, blocks:5, halves, withhold:2011:2020, forward:20 o
 
 NAMES = Parsed("names", _words, "names between commas")
 NUMBERS = Parsed("numbers", lambda text: [*map(float, _words(text))], "numbers such as 0.1,0.5,0.9")
-YEARS = Parsed("first:last", _years, "two years, such as 1991:2020")
+YEARS = Parsed("first:last", split_period, "two years or dates, such as 1991:2020")
 COUNT_OR_AUTO = Parsed("n|auto", _or_auto(int), "a whole number, or auto")
 NUMBER_OR_AUTO = Parsed("x|auto", _or_auto(float), "a number, or auto")
 

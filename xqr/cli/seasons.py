@@ -16,7 +16,7 @@ _CYCLE = (
     ),
     click.option(
         "--base",
-        type=options.Parsed("first:last", options.split_period, "1991:2020"),
+        type=options.YEARS,
         help="Learn the cycle from these years or dates, such as 1991:2020.",
     ),
     click.option(

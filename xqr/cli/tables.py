@@ -22,11 +22,6 @@ def mean_table(result: xr.Dataset, names: Sequence[str]) -> str:
     return table.to_string(index=False, formatters=formats, col_space=9)
 
 
-def skill_table(scores: xr.Dataset) -> str:
-    """Tabulate the result of `skill`."""
-    return mean_table(scores, ["skill", "score", "coverage"])
-
-
 def model_table(model: xr.Dataset) -> xr.Dataset:
     """Return one row per cell and quantile of a regression, with a column for each term or lag."""
     rows = set(model["coef"].dims) - {"term"}

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Hashable, Mapping
 from importlib.metadata import version
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
 import xarray as xr
@@ -131,7 +131,7 @@ def kind_of(data: Data) -> str | None:
     return data.attrs.get("xqr_model", data.attrs.get("xqr_result"))
 
 
-def is_model(data: Data) -> bool:
+def is_model(data: Any) -> TypeGuard[xr.Dataset]:
     """Return whether this is a model of any kind."""
     return isinstance(data, xr.Dataset) and "xqr_model" in data.attrs
 
@@ -159,6 +159,8 @@ def read_model(
         )
     if kinds is not None and kind not in kinds:
         raise InputError(f"{purpose} needs a model from {listed(kinds, 20)}, not {kind!r}")
+    if isinstance(settings["by"], list) and "season" in model.coords:  # some may have been selected
+        settings["by"] = np.atleast_1d(model["season"].values).tolist()
     return kind, settings
 
 

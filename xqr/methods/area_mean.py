@@ -111,10 +111,8 @@ def area_mean(
         date line.
     weights : DataArray or False, optional
         Weights to use instead of the areas; False for equal ones. A mask will do.
-    target : str, optional
-        Average only this variable.
-    dim : str, optional
-        The time dimension, where it is not found.
+    target, dim : str, optional
+        Average only this variable, and the time dimension, where it is not found.
 
     Returns
     -------

@@ -82,10 +82,8 @@ def fit(
         Seeds the bootstrap.
     regrid : "nearest" or "linear", optional
         How to bring a predictor on another grid to the target's cells.
-    target : str, optional
-        The target variable, where `data` has several.
-    dim : str, optional
-        The time dimension, where it is not found.
+    target, dim : str, optional
+        The target, where `data` has several, and the time dimension, where it is not found.
 
     Returns
     -------

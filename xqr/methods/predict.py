@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import wraps
-from typing import Any, Literal, ParamSpec
+from typing import Any, Literal, TypeVar, cast
 
 import xarray as xr
 
@@ -16,16 +16,14 @@ from xqr.regression.apply import each_lead
 from xqr.regression.crossval import sort_quantiles
 from xqr.regression.design import Baseline, as_list
 
-Arguments = ParamSpec("Arguments")
+Function = TypeVar("Function", bound=Callable[..., xr.DataArray])
 
 
-def _own_options_only(
-    function: Callable[Arguments, xr.DataArray],
-) -> Callable[Arguments, xr.DataArray]:
+def _own_options_only(function: Function) -> Function:
     """Refuse any keyword that the model does not take, even one that no model takes, by name."""
 
     @wraps(function)
-    def checked(model: Data, x: Any, **options: Any) -> xr.DataArray:
+    def checked(model: xr.Dataset, x: Any, **options: Any) -> xr.DataArray:
         known = read_kind(model, "predict", "predict")[0].options
         options = {name: value for name, value in options.items() if value is not None}
         if unknown := [name for name in options if name not in known]:
@@ -33,14 +31,14 @@ def _own_options_only(
                 f"this {kind_of(model)} model predicts without {listed(unknown)}; its options "
                 f"are {listed(known)}"
             )
-        return function(model, x, **options)  # type: ignore[arg-type]
+        return function(model, x, **options)
 
-    return checked  # type: ignore[return-value]
+    return cast(Function, checked)
 
 
 @_own_options_only
 def predict(
-    model: Data,
+    model: xr.Dataset,
     x: Any,
     *,
     quantiles: Quantiles | None = None,
@@ -100,7 +98,6 @@ def predict(
     ('quantile', 'time', 'lat', 'lon')
     """
     kind, settings = read_kind(model, "predict", "predict")
-    assert isinstance(model, xr.Dataset)
     if "term" in model.coords and "term" not in model.dims:
         raise InputError("one term of a model cannot predict; leave out the selection of term")
     if kind.design is not None:

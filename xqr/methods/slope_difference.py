@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Data, Floats, check_share
+from xqr.core.arguments import Floats, check_share
 from xqr.core.errors import InputError
 from xqr.core.model import described, make_result, read_model, require_variables
 from xqr.regression.significance import false_discovery, t_test
@@ -25,7 +25,7 @@ def _position(model: xr.Dataset, dim: str, level: float) -> int:
     return int(found[0])
 
 
-def slope_difference(model: Data, quantile: float, versus: float = 0.5) -> xr.Dataset:
+def slope_difference(model: xr.Dataset, quantile: float, versus: float = 0.5) -> xr.Dataset:
     """Test whether the slopes of two quantiles differ: is a tail moving faster than the median?
 
     The difference is ``slope(quantile) - slope(versus)``. Its standard error allows for the two
@@ -58,7 +58,6 @@ def slope_difference(model: Data, quantile: float, versus: float = 0.5) -> xr.Da
     kind, settings = read_model(model, purpose="slope_difference")
     if kind != "autoregression" or settings["statistic"] == "mean":  # else `fit` did make it
         read_model(model, ["fit", "trend"], "slope_difference")
-    assert isinstance(model, xr.Dataset)
     name = "slope" if kind == "trend" else "coef"
     remedy = "fit both quantiles with confidence=0.95, and without censor=, ar= or regularize="
     require_variables(model, [name, "difference_error", "dof"], remedy)

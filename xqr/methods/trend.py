@@ -57,10 +57,8 @@ def trend(
         The number of bootstrap draws, by default 200.
     seed : int
         Seeds the bootstrap.
-    target : str, optional
-        The target variable, where `data` has several.
-    dim : str, optional
-        The time dimension, where it is not found.
+    target, dim : str, optional
+        The target, where `data` has several, and the time dimension, where it is not found.
 
     Returns
     -------

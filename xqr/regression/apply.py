@@ -115,16 +115,15 @@ def each_lead(
 
     def one_lead(part: Any) -> xr.Dataset:
         first = as_list(part)[0]
-        fitted = model if "lead" in settings["cells"] else at_lead(model, first, dim)
-        return function(fitted, part if isinstance(x, list | tuple) else first)
+        return function(at_lead(model, first, dim), part if isinstance(x, list | tuple) else first)
 
+    if "lead" in settings["cells"]:  # the target's own leads, each of which was fitted as a cell
+        return function(model, x)
     return over_leads(one_lead, x, dim)
 
 
-def model_groups(model: xr.Dataset, settings: Settings, line: Timeline) -> Groups | None:
+def model_groups(model: xr.Dataset, settings: Settings, line: Timeline) -> Groups:
     """Return the rows of new times in each season or month of a model fitted with `by=`."""
-    if settings["by"] is None:
-        return None
     dim = "month" if settings["by"] == "month" else "season"
     require_variables(model, [dim], "select from it without drop=True")
     return Groups.labelled(dim, np.atleast_1d(model[dim].values).tolist(), line)
@@ -153,9 +152,9 @@ def each_season(
     time = settings["time"]
     every = np.arange(len(times.timeline))
     labels = xr.Dataset(coords=time_labels(times, time))
-    groups = model_groups(model, settings, times.timeline)
-    if groups is None:
+    if settings["by"] is None:
         return function(model, every, None).assign_coords(labels.coords)
+    groups = model_groups(model, settings, times.timeline)
 
     def numbered(rows: Ints, label: str | int) -> xr.Dataset:
         return function(groups.part(model, label), rows, label).assign_coords({time: rows})
@@ -207,27 +206,23 @@ def by_quantile(array: xr.DataArray, *then: Hashable) -> xr.DataArray:
     return array.transpose("quantile", *then, ...)
 
 
-def _coef_by_quantile(model: xr.Dataset, _: Cells) -> list[xr.DataArray]:
-    return [by_quantile(model["coef"], "term")]
-
-
 def apply_coef(model: xr.Dataset, settings: Settings, design: Design, times: Field) -> xr.DataArray:
     """Return coef'x as (quantile, time, cells), each time by its own season's coefficients.
 
     A model of the mean gives (time, cells), and a censored one nothing below its censoring point.
     """
     outputs = {"prediction": Output({"quantile": model["coef"].sizes.get("quantile", 1)})}
-    result = at_new_times(
-        model[["coef"]], settings, design, times, _multiply, _coef_by_quantile, outputs
-    )
+
+    def operands(part: xr.Dataset, _: Cells) -> list[xr.DataArray]:
+        return [by_quantile(part["coef"], "term")]
+
+    result = at_new_times(model[["coef"]], settings, design, times, _multiply, operands, outputs)
     if settings["censor"] is not None:
         result = result.clip(min=settings["censor"])
     if "quantile" not in model["coef"].coords:
         return result["prediction"].squeeze("quantile")
-    levels = model["quantile"]
-    return result["prediction"].assign_coords(
-        quantile=("quantile", np.atleast_1d(levels), levels.attrs)
-    )
+    levels = "quantile", np.atleast_1d(model["quantile"]), model["quantile"].attrs
+    return result["prediction"].assign_coords(quantile=levels)
 
 
 def predict_linear(

@@ -45,9 +45,8 @@ class Design:
     @property
     def term_coord(self) -> xr.Variable:
         """The `term` coordinate of a model."""
-        return xr.Variable(
-            "term", np.array(self.terms, object), {"long_name": "term of the design"}
-        )
+        names = np.array(self.terms, object)
+        return xr.Variable("term", names, {"long_name": "term of the design"})
 
     @classmethod
     def of_time(cls, timeline: Timeline, origin: int) -> Self:

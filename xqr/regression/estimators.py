@@ -1,15 +1,14 @@
 """Chooses the variant of the quantile regression that the options of `fit` and `trend` ask for."""
 
-from collections.abc import Mapping
 from functools import partial
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Floats
 from xqr.core.errors import InputError
+from xqr.core.settings import Settings
 from xqr.core.time.folds import make_folds
 from xqr.regression.autoregression.fitting import fit_autoregressive
 from xqr.regression.censored import censored_fit
@@ -51,7 +50,7 @@ def _run(regression: Regression, plan: Plan, censor: float | None, regularize: b
 
 
 def fit_quantiles(
-    regression: Regression, quantiles: Floats, options: Mapping[str, Any], term: int | None = None
+    regression: Regression, quantiles: Floats, options: Settings, term: int | None = None
 ) -> xr.Dataset:
     """Fit each group of ``by``. Intervals are for every term, or for the one numbered `term`."""
     chosen = [name for name in ("censor", "ar", "regularize") if options[name] is not None]
@@ -65,16 +64,14 @@ def fit_quantiles(
         raise InputError(
             f"censor must be a number in the target's units, such as 0, not {censor!r}"
         )
-    asked = {name: options[name] for name in ("confidence", "interval", "samples", "seed")}
 
     def fit_group(part: Regression) -> xr.Dataset:
         folds = make_folds(options["cv"], part.y.timeline)
         if options["ar"]:
-            order = {"ar": options["ar"], "steps": options["ar_steps"]}
-            return fit_autoregressive(part, quantiles, folds, **order, **asked)
+            return fit_autoregressive(part, quantiles, folds, options)
         intervals = None
         if options["confidence"] is not None:
-            intervals = Intervals.of(part.y.timeline, term=term, **asked)
+            intervals = Intervals.of(part.y.timeline, options, term)
         plan = Plan(quantiles, folds, keeps_design(part), intervals)
         return _run(part, plan, censor, options["regularize"])
 

@@ -12,6 +12,7 @@ from xqr.core.arguments import Floats, Ints, check_choice, check_count, check_sh
 from xqr.core.cells.blocks import Output
 from xqr.core.errors import InputError
 from xqr.core.model import axis, labelled
+from xqr.core.settings import Settings
 from xqr.core.status import Status
 from xqr.core.time.timeline import Timeline
 from xqr.regression.problem import Regression
@@ -82,19 +83,13 @@ class Intervals:
     term: int | None = None  # the only term of interest, if there is one
 
     @classmethod
-    def of(
-        cls,
-        timeline: Timeline,
-        confidence: float,
-        interval: str,
-        samples: int | None,
-        seed: int,
-        term: int | None = None,
-    ) -> Self:
+    def of(cls, timeline: Timeline, options: Settings, term: int | None = None) -> Self:
         """Check and interpret the keywords of `interval_options`."""
+        interval, samples = options["interval"], options["samples"]
         draws = _SAMPLES if samples is None else check_count("samples", samples, 10)
         resampled = interval == "bootstrap" or (interval == "auto" and samples is not None)
-        level, seed = check_share("confidence", confidence), check_count("seed", seed, 0)
+        level = check_share("confidence", options["confidence"])
+        seed = check_count("seed", options["seed"], 0)
         block, yearly = blocks_of_years(timeline), _many_a_year(timeline)
         return cls(level, draws if resampled else None, seed, block, yearly, term)
 

@@ -44,11 +44,6 @@ class Regression:
     weights: xr.DataArray  # (row, *the cell dimensions that they vary over)
     pairing: str = ""
 
-    @classmethod
-    def unweighted(cls, y: Field, design: Design, pairing: str = "") -> Self:
-        """Give every row the weight one."""
-        return cls(y, design, xr.DataArray(np.ones(len(y.timeline)), dims="_row"), pairing)
-
     def take(self, rows: np.ndarray) -> Self:
         """Return the regression on some of its rows, which ascend."""
         if len(rows) == len(self.y.timeline):
@@ -139,7 +134,7 @@ def _paired(
     (y, *fields), pairing = at_common_times(fields)
     design = make_design(fields[: len(predictors)], len(y.timeline), y.cells, regrid)
     if weights is None:
-        return Regression.unweighted(y, design, pairing)
+        return Regression(y, design, xr.DataArray(np.ones(len(y.timeline)), dims="_row"), pairing)
     weighting = make_design(fields[-1:], len(y.timeline), y.cells, regrid)
     if len(weighting.terms) > 2:
         raise InputError("weights has dimensions that the target lacks; select one set of weights")
@@ -158,10 +153,9 @@ def prepare(
     """Pick the target, and pair it with its predictors and weights in time and space."""
     target = target_name(data, target, predictors, weights)
     y = at_valid_time(as_field(data, target, dim))
+    arrays = predictor_arrays(predictors, data, dim)
     cells = y.cells
-    fields = [
-        predictor_field(array, cells, dim) for array in predictor_arrays(predictors, data, dim)
-    ]
+    fields = [predictor_field(array, cells, dim) for array in arrays]
     if any(_is_target(field, y) for field in fields):
         warn(f"the target {y.name!r} is among its own predictors; drop it from them.")
     weighting = None if weights is None else _weights_field(weights, data, y, dim)

@@ -1,17 +1,16 @@
 """The variables of a regression, with their labels, and what it keeps of its training data.
 
 That calibration record lets `validate` and `extrapolation` judge a model. A block computes it along
-with the fit, to save a pass over the data; `with_calibration` adds it afterwards.
+with the fit, to save a pass over the data.
 """
 
 from collections.abc import Hashable
-from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Bools, Floats, Ints
-from xqr.core.cells.blocks import Operand, Output, map_cells
+from xqr.core.cells.blocks import Output, map_cells
 from xqr.core.errors import InputError
 from xqr.core.model import Labels, labelled, quantile_coord
 from xqr.core.reading.field import Cells, Field
@@ -81,9 +80,8 @@ def calibration_block(
     """Compute `calibration_outputs` for `coef` as (cell, quantile, term) or (cell, term)."""
     from xqr.kernels.projection import calibrate
 
-    found: dict[str, np.ndarray] = calibrate(
-        x, y, w, coef.reshape(len(coef), -1, x.shape[1]), not compact
-    )
+    by_level = coef.reshape(len(coef), -1, x.shape[1])
+    found: dict[str, np.ndarray] = calibrate(x, y, w, by_level, not compact)
     found["calibration_sse"] = found["calibration_sse"].reshape(len(y), *coef.shape[1:-1])
     return found | training_block(x, y, w, compact)
 
@@ -103,19 +101,6 @@ def with_design(fitted: xr.Dataset, regression: Regression) -> xr.Dataset:
         numbers = np.arange(fitted.sizes[dim], dtype=np.int32)
         fitted.coords[dim] = dim, numbers, {"long_name": dim.replace("_", " "), "units": "1"}
     return fitted
-
-
-def with_calibration(fitted: xr.Dataset, regression: Regression) -> xr.Dataset:
-    """Add the calibration variables to a fit whose ``coef`` applies to this regression's terms."""
-    coef, compact = fitted["coef"], keeps_design(regression)
-    own: list[Hashable] = [dim for dim in ("quantile", "term") if dim in coef.dims]
-    parts, y = regression.design.parts, regression.y
-    operands: list[Operand] = [parts, y.data, regression.weights, coef.transpose(*own, ...)]
-    outputs = calibration_outputs(regression, coef.sizes.get("quantile"), compact)
-    block = partial(calibration_block, compact=compact)
-    found = map_cells(block, operands, outputs, y.cells)
-    added = {name: found[name].variable for name in outputs}
-    return with_design(fitted.assign(added), regression)
 
 
 def _factor_block(x: Floats, packed_rows: Floats) -> dict[str, Floats]:

@@ -107,3 +107,28 @@ def test_mos_is_validated_lead_by_lead():
         errors = found["prediction"].sel(lead=lead) - late
         expected = 1 - (errors**2).sum() / ((late - early.mean()) ** 2).sum()
         np.testing.assert_allclose(found.qr.validate()["re"].sel(lead=lead), expected)
+
+
+def test_withheld_data_of_one_lead_is_validated_by_that_lead_alone():
+    x = xr.concat([issued(1), issued(2)], "lead").sel(quantile=0.5, drop=True).rename("x")
+    found = OBSERVED.qr.fit(x[:, :60]).qr.validate(x[1, 60:], OBSERVED)
+    xr.testing.assert_allclose(found, OBSERVED.qr.fit(x[1, :60]).qr.validate(x[1, 60:], OBSERVED))
+
+
+@pytest.mark.parametrize("by", ["season", ["DJF", "JJA"], ["JJA", "JAS"]], ids=str)
+@pytest.mark.parametrize("score", [xqr.skill, xqr.verify, xqr.extremes, xqr.validate])
+def test_a_selected_season_is_scored_on_its_own_times(score, by):
+    index, rain = index_and_rain(dates("1981-01-01", 360, "MS"), shape=(1, 2))
+    summer = rain.qr.fit(index, by=by, cv="loo").sel(season="JJA")
+    alone = rain[rain["time"].dt.season == "JJA"].qr.fit(index, cv="loo")
+    xr.testing.assert_allclose(score(summer).drop_vars("season"), score(alone))
+    hindcasts = [model.qr.probabilities().qr.verify(rain)["rpss"] for model in (summer, alone)]
+    np.testing.assert_allclose(*hindcasts)
+
+
+def test_a_trend_of_several_leads_predicts_each():
+    runs = xr.concat([issued(1), issued(2)], "lead").sel(quantile=0.5, drop=True)
+    found = runs.qr.trend().qr.predict(runs)
+    np.testing.assert_allclose(
+        found.sel(lead=2), runs[1].drop_vars("lead").qr.trend().qr.predict(MONTHS[:96])
+    )

@@ -10,7 +10,7 @@ from xqr.cli import options
 from xqr.cli.inputs import INPUT, Files, read_variable
 from xqr.cli.job import job
 from xqr.cli.selection import Selection, selection
-from xqr.cli.tables import model_table, skill_table
+from xqr.cli.tables import mean_table, model_table
 
 
 def _skill_map(model: xr.Dataset) -> Any:
@@ -18,7 +18,8 @@ def _skill_map(model: xr.Dataset) -> Any:
 
 
 def _mean_skill(model: xr.Dataset) -> str:
-    return skill_table(model.qr.skill()) if "prediction" in model else ""
+    columns = ["skill", "score", "coverage"]
+    return mean_table(model.qr.skill(), columns) if "prediction" in model else ""
 
 
 @job(figure=_skill_map, summary=_mean_skill, table=model_table)

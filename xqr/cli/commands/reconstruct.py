@@ -11,21 +11,13 @@ from xqr.cli.inputs import INPUT, read_predictors
 from xqr.cli.job import job
 from xqr.cli.selection import Selection, selection
 
-_SERIES = (
-    "prediction",
-    "lower",
-    "upper",
-    "quantile_lower",
-    "quantile_upper",
-    "observed",
-    "held_out",
-)
+
+def _series(model: xr.Dataset) -> xr.Dataset:
+    bands = ("lower", "upper", "quantile_lower", "quantile_upper")
+    return model[[name for name in ("prediction", *bands, "observed", "held_out") if name in model]]
 
 
-@job(
-    summary=lambda model: model.attrs["proxies"],
-    table=lambda model: model[[name for name in _SERIES if name in model]],
-)
+@job(summary=lambda model: model.attrs["proxies"], table=_series)
 @click.argument("observed", type=INPUT)
 @click.argument("files", metavar="[PROXIES]...", type=INPUT, nargs=-1)
 @options.predictors

@@ -12,6 +12,7 @@ from xqr.core.axes import MONTHS_FROM_ONE, attribute, find, find_time, holds_dat
 from xqr.core.errors import InputError
 from xqr.core.reading.field import Field
 from xqr.core.time.calendars import PERIOD, add_months, to_cftime, to_numpy_if_possible
+from xqr.core.time.groups import join_results
 from xqr.core.time.timeline import read_timeline
 
 _MONTHS = {"month": 1, "mon": 1, "season": 3, "year": 12, "yr": 12}
@@ -146,14 +147,7 @@ def join_leads(results: list[xr.Dataset], leads: xr.DataArray) -> xr.Dataset:
     """Stack one result per lead. Times that a lead does not reach are NaN."""
     attrs = {"long_name": "forecast lead", _COUNTED: "valid"}
     attrs |= {k: v for k, v in leads.attrs.items() if k == "units"}
-    return xr.concat(
-        results,
-        xr.DataArray(leads.values, dims="lead", name="lead", attrs=attrs),
-        data_vars="all",
-        coords="minimal",
-        compat="override",
-        join="outer",
-    )
+    return join_results(results, xr.DataArray(leads.values, dims="lead", name="lead", attrs=attrs))
 
 
 def _same_lead(fitted: xr.DataArray, lead: xr.DataArray) -> np.ndarray:

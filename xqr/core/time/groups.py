@@ -109,15 +109,18 @@ def by_group(
     rows = np.concatenate(list(groups.rows.values()))
     series = [name for name, array in results[0].data_vars.items() if time in array.dims]
     if not series or groups.overlap:
-        return _join(results, labels)
-    joined = _join([result[series] for result in results], time).isel({time: np.argsort(rows)})
+        return join_results(results, labels)
+    joined = join_results([result[series] for result in results], time).isel(
+        {time: np.argsort(rows)}
+    )
     if len(series) == len(results[0].data_vars):
         return joined
-    others = _join([result.drop_dims([time]) for result in results], labels)
+    others = join_results([result.drop_dims([time]) for result in results], labels)
     return xr.merge([others, joined], compat="override", join="outer", combine_attrs="override")
 
 
-def _join(results: list[xr.Dataset], dim: Hashable | xr.DataArray) -> xr.Dataset:
+def join_results(results: list[xr.Dataset], dim: Hashable | xr.DataArray) -> xr.Dataset:
+    """Stack results along a dimension. Labels that one of them lacks are NaN there."""
     return xr.concat(
         results, dim, data_vars="all", coords="minimal", compat="override", join="outer"
     )

@@ -28,10 +28,10 @@ CANDIDATES = np.array([1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 150, 200]) / 
 
 
 def _candidates(penalty: Penalty) -> Floats:
+    if isinstance(penalty, str) and penalty == "auto":
+        return CANDIDATES
     try:
-        values = np.asarray(
-            CANDIDATES if isinstance(penalty, str) and penalty == "auto" else penalty
-        )
+        values = np.asarray(penalty)
     except ValueError:
         values = np.array([])
     # A model's own `penalty`, which varies by cell, must not pass for a list of candidates.
@@ -71,14 +71,15 @@ def _read_unlabeled(
         raise InputError(f"in unlabeled=, {error}") from None
     warn_of_other_step(settings, run, "unlabeled=")
     groups = group_rows(settings["by"], regression.y.timeline)
-    if groups is not None and missing:
+    if groups is None:
+        return run, reference
+    if missing:
         raise InputError(
             f"{regression.y.name!r} has no training days in the {groups.dim} {listed(missing, 12)}"
             ", which unlabeled= covers; give by= a list of the seasons to fit"
         )
-    if groups is not None and (
-        bare := [label for label in groups.rows if not n_rows(run.within(label))]
-    ):
+    bare = [label for label in groups.rows if not n_rows(run.within(label))]
+    if bare:
         warn(f"unlabeled= has no times in the {groups.dim} {listed(bare, 12)}, which gets LSQR")
     return run, reference
 
@@ -140,10 +141,8 @@ def downscale(
         all of it, or in this historical run. ``model.qr.predict(run, baseline=)`` does the same.
     cv : "loo" or a scheme, optional
         Also predict every year from a fit, and a choice of penalty, that has not seen it.
-    target : str, optional
-        The target variable, where `data` has several.
-    dim : str, optional
-        The time dimension, where it is not found.
+    target, dim : str, optional
+        The target, where `data` has several, and the time dimension, where it is not found.
 
     Returns
     -------

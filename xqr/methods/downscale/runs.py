@@ -103,7 +103,7 @@ def read_run(
         historical = Run(*new_design(model, settings, given, dim, regrid))
         warn_of_other_step(settings, historical, "baseline=")
         return run, historical
-    if not isinstance(given, slice) and len(as_list(given)) != 2:
+    if not isinstance(given, slice | np.ndarray) and len(as_list(given)) != 2:
         raise InputError(
             "baseline must be a first and a last year, as in (1961, 1990), True for the whole "
             f"run, or the predictors of a historical run, not {baseline!r}"
@@ -165,8 +165,8 @@ def predict_downscaled(
 ) -> xr.DataArray:
     """Return coef'x, where `baseline` first gives `x` the training data's mean and spread."""
     run, reference = read_run(model, settings, x, baseline, dim, regrid)
-    groups = model_groups(model, settings, run.times.timeline)
-    if groups is not None and (missing := untrained(settings, run.times)):
+    if missing := untrained(settings, run.times):
+        groups = model_groups(model, settings, run.times.timeline)
         problem = f"the model had no training days in the {groups.dim} {listed(missing, 12)}"
         if not any(rows.size for rows in groups.rows.values()):
             raise InputError(f"{problem}; fit it on data that covers the times to predict")

@@ -19,8 +19,17 @@ from xqr.methods.downscale.path import PenaltyPath
 from xqr.methods.downscale.runs import Run, baseline_rows, n_rows
 from xqr.regression.apply import apply_coef
 from xqr.regression.crossval import finish, held_out
+from xqr.regression.exact import Plan
 from xqr.regression.problem import Regression
-from xqr.regression.record import fold_outputs, label_fit, usable_rows, with_calibration
+from xqr.regression.record import (
+    calibration_block,
+    calibration_outputs,
+    fold_outputs,
+    keeps_design,
+    label_fit,
+    usable_rows,
+    with_design,
+)
 
 Criterion: TypeAlias = Literal["rmse", "f_measure"]
 Pool: TypeAlias = Literal["seasons", "all"] | None
@@ -39,10 +48,14 @@ _LABELS: Labels = {
 }
 
 
-def _finish_block(
-    x: Floats, y: Floats, w: Floats, prediction: Floats, *, quantiles: Floats, folds: Folds
+def _record(
+    plan: Plan, x: Floats, y: Floats, w: Floats, coef: Floats, prediction: Any = None
 ) -> dict[str, Floats]:
-    return finish(prediction, y, usable_rows(x, y, w), quantiles, folds)
+    """Return what is kept of one season's training data and, with folds, their ending."""
+    found = calibration_block(x, y, w, coef, plan.compact)
+    if plan.folds is not None:
+        found |= finish(prediction, y, usable_rows(x, y, w), plan.quantiles, plan.folds)
+    return found
 
 
 @dataclass(frozen=True)
@@ -114,13 +127,13 @@ class Training:
         def record(rows: Ints, label: Any) -> xr.Dataset:
             part = regression.take(rows)
             coef = model["coef"] if groups is None else groups.part(model["coef"], label)
-            found = with_calibration(xr.Dataset({"coef": coef.variable}), part)
-            if folds is None or prediction is None:
-                return found
-            block = partial(_finish_block, quantiles=self.quantiles, folds=folds.take(rows))
-            outputs = fold_outputs(part.y, len(self.quantiles))
-            ending = part.map(block, outputs, more=[prediction.isel(_row=rows)])
-            return found.assign(ending.data_vars.variables).assign_coords(part.y.time_coords)
+            more = [coef.transpose("quantile", "term", ...)]
+            outputs = calibration_outputs(part, len(self.quantiles), keeps_design(part))
+            if prediction is not None:
+                more.append(prediction.isel(_row=rows))
+                outputs |= fold_outputs(part.y, len(self.quantiles))
+            plan = Plan(self.quantiles, folds and folds.take(rows), keeps_design(part), None)
+            return with_design(part.map(partial(_record, plan), outputs, more=more), part)
 
         y = regression.y
         records = per_group(record, groups, y)

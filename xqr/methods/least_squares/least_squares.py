@@ -26,7 +26,7 @@ from xqr.core.time.groups import By
 from xqr.methods.least_squares.training import Tuning, error_bars, fit_mean
 from xqr.regression.apply import apply_coef, at_new_times, new_design
 from xqr.regression.autoregression.estimation import check_order
-from xqr.regression.autoregression.fitting import fit_autoregressive_mean
+from xqr.regression.autoregression.fitting import fit_autoregressive
 from xqr.regression.design import Predictors
 from xqr.regression.problem import Regression, over_leads, prepare
 from xqr.regression.record import require_all_terms
@@ -102,10 +102,8 @@ def least_squares(
         With `cv`, the levels at which `skill` scores the model.
     regrid : "nearest" or "linear", optional
         How to bring a predictor on another grid to the target's cells.
-    target : str, optional
-        The target variable, where `data` has several.
-    dim : str, optional
-        The time dimension, where it is not found.
+    target, dim : str, optional
+        The target, where `data` has several, and the time dimension, where it is not found.
 
     Returns
     -------
@@ -135,7 +133,7 @@ def least_squares(
     def fit_group(part: Regression) -> xr.Dataset:
         folds = make_folds(cv, part.y.timeline)
         if ar:
-            return fit_autoregressive_mean(part, folds, ar=ar, quantiles=levels)
+            return fit_autoregressive(part, levels, folds, settings)
         if len(part.design.terms) == 1:
             return fit_mean(part, folds, Tuning(), levels)
         most = steps and min(steps, len(part.design.terms) - 1)

@@ -90,10 +90,8 @@ def cca(
         As in `pca`, for both fields.
     x_weights, y_weights, x_mask, y_mask : DataArray, optional
         As `weights` and `mask` in `pca`, for each field.
-    target : str, optional
-        Use only this variable of `y`.
-    dim : str, optional
-        The time dimension, where it is not found.
+    target, dim : str, optional
+        Use only this variable of `y`, and the time dimension, where it is not found.
 
     Returns
     -------

@@ -50,10 +50,8 @@ def pca(
         A cell that lacks more than this share of the times is left out; smaller gaps are filled
         with the cell's mean. A warning gives both counts. Cells and times without any data are
         left out in silence.
-    target : str, optional
-        Use only this variable.
-    dim : str, optional
-        The time dimension, where it is not found.
+    target, dim : str, optional
+        Use only this variable, and the time dimension, where it is not found.
 
     Returns
     -------

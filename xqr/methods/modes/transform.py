@@ -26,7 +26,12 @@ def _prefix(kind: str, field: str) -> str:
 
 
 def transform(
-    model: Data, x: Data, *, field: Literal["x", "y"] = "x", regrid: Regrid = None, dim: Name = None
+    model: xr.Dataset,
+    x: Data,
+    *,
+    field: Literal["x", "y"] = "x",
+    regrid: Regrid = None,
+    dim: Name = None,
 ) -> xr.DataArray:
     """Return the scores of new data in a model's modes.
 
@@ -59,7 +64,6 @@ def transform(
     (1, 2)
     """
     kind, settings = read_model(model, ("pca", "cca"), "transform")
-    assert isinstance(model, xr.Dataset)
     prefix = _prefix(kind, field)
     name = f"{prefix}scores"
 
@@ -76,7 +80,7 @@ def transform(
 
 
 def inverse_transform(
-    model: Data, scores: Data | None = None, *, field: Literal["x", "y"] | None = None
+    model: xr.Dataset, scores: Data | None = None, *, field: Literal["x", "y"] | None = None
 ) -> Data:
     """Rebuild a field from scores.
 
@@ -104,7 +108,6 @@ def inverse_transform(
     True
     """
     kind, settings = read_model(model, ("pca", "cca"), "inverse_transform")
-    assert isinstance(model, xr.Dataset)
     prefix = _prefix(kind, field or ("y" if getattr(scores, "name", "") == "y_scores" else "x"))
     scores = model if scores is None else scores
     if isinstance(scores, xr.Dataset) and f"{prefix}scores" in scores:

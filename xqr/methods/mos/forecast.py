@@ -152,11 +152,10 @@ def predict_mos(
     values = _features(model, settings, fields, cells, regrid)
     levels = model["quantile"]
     coords = {"quantile": ("quantile", np.atleast_1d(levels), levels.attrs), **cells.coords.coords}
-    groups = model_groups(model, settings, times.timeline)
-    if groups is None:
+    if settings["by"] is None:
         _check_season(model, times)
     else:
-        _check_fitted(model, groups, times)
+        _check_fitted(model, model_groups(model, settings, times.timeline), times)
 
     def predict(part: xr.Dataset, rows: Ints, _: Any) -> xr.Dataset:
         fit = _calibration(part, cells)

@@ -119,10 +119,8 @@ def mos(
         Leave out the cells whose mean is below this, in the target's units.
     regrid : "nearest" or "linear", optional
         How ``reduce="local"`` reaches the cells; by default linear from a regular grid.
-    target : str, optional
-        The observed variable, where `data` has several.
-    dim : str, optional
-        The time dimension, where it is not found.
+    target, dim : str, optional
+        The variable, where `data` has several, and the time dimension, where it is not found.
 
     Returns
     -------
@@ -173,4 +171,4 @@ def mos(
             f"dry={dry} leaves no cell of {observed.name!r}; it is compared with each cell's mean, "
             "so give it in the target's units, on totals and not on anomalies"
         )
-    return make_model(model, "mos", settings, data)
+    return make_model(model, "mos", settings, data, ["coef", "prediction", "observed", "reference"])

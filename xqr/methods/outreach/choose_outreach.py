@@ -193,10 +193,8 @@ def choose_outreach(
         The level of the bands and of every test.
     expanding : bool
         Compare the first windows of expanding ones.
-    target : str, optional
-        The target variable, where `data` has several.
-    dim : str, optional
-        The time dimension, where it is not found.
+    target, dim : str, optional
+        The target, where `data` has several, and the time dimension, where it is not found.
 
     Returns
     -------

@@ -74,10 +74,8 @@ def memory_extent(
         The target, with its trend but without a seasonal cycle.
     max_lag : int, optional
         The longest lag in steps: by default 19, if the record allows.
-    target : str, optional
-        The target variable, where `data` has several.
-    dim : str, optional
-        The time dimension, where it is not found.
+    target, dim : str, optional
+        The target, where `data` has several, and the time dimension, where it is not found.
 
     Returns
     -------

@@ -110,10 +110,8 @@ def outreach(
     diagnostics : bool
         Also check each window's residuals, which the method takes to be independent and normal:
         adds ``autocorrelation``, ``independence_pvalue`` and ``normality_pvalue``.
-    target : str, optional
-        The target variable, where `data` has several.
-    dim : str, optional
-        The time dimension, where it is not found.
+    target, dim : str, optional
+        The target, where `data` has several, and the time dimension, where it is not found.
 
     Returns
     -------

@@ -78,10 +78,9 @@ def find_exits(
     step, length = step.where(checked), band["expected_length"]
     side = ((above < below) * 1.0 - (below < above)).where(checked)
     early = (np.isfinite(step) & (step <= length.round())).where(checked & length.notnull())
+    units = band["trend"].attrs.get("units", "")
     return {
-        "projection": described(
-            paths, "value in the scenario", band["trend"].attrs.get("units", "")
-        ),
+        "projection": described(paths, "value in the scenario", units),
         "exit_step": described(step, "first step outside the band, infinite if none"),
         "exit_time": _exit_time(step, times),
         "side": described(side, "side of the exit: 1 above, -1 below, 0 if none"),

@@ -58,7 +58,7 @@ def _believed_length(model: xr.Dataset, record: Record, time: Hashable, end: int
 
 
 def wedge(
-    model: Data,
+    model: xr.Dataset,
     scenarios: Data | None = None,
     *,
     horizon: int | None = None,
@@ -109,7 +109,6 @@ def wedge(
     1.0
     """
     _, settings = read_model(model, ["outreach"], "wedge")
-    assert isinstance(model, xr.Dataset)
     time = settings["time"]
     record = Record.of(model, time)
     end = _start_step(record, start)

@@ -136,10 +136,8 @@ def reconstruct(
         By default it uses the ten blocks, with those three kept as found from all years.
     seed : int
         Seeds the draws, which are the same in every cell.
-    target : str, optional
-        The variable to reconstruct, where `data` has several.
-    dim : str, optional
-        The time dimension, where it is not found.
+    target, dim : str, optional
+        The target, where `data` has several, and the time dimension, where it is not found.
 
     Returns
     -------

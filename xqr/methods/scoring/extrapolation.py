@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Data, Floats, Name
+from xqr.core.arguments import Floats, Name
 from xqr.core.cells.blocks import Output
 from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError
@@ -25,7 +25,7 @@ def _block(x: Floats, factor: Floats, largest: Floats) -> dict[str, Floats]:
 
 
 def extrapolation(
-    model: Data, x: Predictors, *, regrid: Regrid = None, dim: Name = None
+    model: xr.Dataset, x: Predictors, *, regrid: Regrid = None, dim: Name = None
 ) -> xr.DataArray:
     """Flag the times at which a prediction would be an extrapolation.
 
@@ -61,7 +61,6 @@ def extrapolation(
     (False, True)
     """
     make_design, settings = design_maker(model)
-    assert isinstance(model, xr.Dataset)
     kept = ["training_design"] if "training_rows" in model else ["leverage_factor"]
     remedy = "extrapolation needs a whole model; keep all its variables, or fit it again"
     require_variables(model, ["coef", "max_leverage", *kept], remedy)

@@ -52,11 +52,9 @@ def _score(lined: Lineup, threshold: Threshold, level: float | None, by: By) -> 
     groups = scored_groups(by, given, predicted)
     per_level = Output({"quantile": len(levels)})
 
-    def limit(label: str | int | None) -> xr.DataArray:
+    def limit(label: Any) -> xr.DataArray:
         if given is not None:
-            chosen = (
-                given.sel({groups.dim: label}) if groups and groups.dim in given.dims else given
-            )
+            chosen = given if groups is None else groups.part(given, label)
             return on_cells(chosen, "quantile", cells, "threshold")
         rows = np.intersect1d(record, rows_in(label, truth.timeline))
         if not rows.size:
@@ -80,9 +78,8 @@ def _score(lined: Lineup, threshold: Threshold, level: float | None, by: By) -> 
         return map_cells(partial(score_block, levels=levels), operands, outputs, cells)
 
     result = per_group(score, groups, predicted)
-    result = result.assign_coords(
-        quantile=quantile_coord(levels if own is None else np.atleast_1d(own)), rarity=RARITIES
-    )
+    labels = quantile_coord(levels if own is None else np.atleast_1d(own))
+    result = result.assign_coords(quantile=labels, rarity=RARITIES)
     result = labelled(result, _LABELS, truth.name, predicted.units or truth.units)
     return result if "quantile" in predicted.data.dims else result.squeeze("quantile")
 
@@ -120,10 +117,8 @@ def extremes(
         that `threshold` is labelled with, or else each of the forecast's own, or else 0.95.
     by : "season", "month" or list of seasons, optional
         Score each group apart, with its own threshold. A threshold by season implies this.
-    target : str, optional
-        The observed variable, where `observed` has several.
-    dim : str, optional
-        The time dimension, where it is not found.
+    target, dim : str, optional
+        The variable, where `observed` has several, and the time dimension, where it is not found.
 
     Returns
     -------

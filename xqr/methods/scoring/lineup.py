@@ -36,10 +36,6 @@ class Lineup:
     rows: Ints  # those that go with the forecast's times
 
 
-def _is_field(cells: Cells) -> bool:
-    return any(angle.size > 1 for angle in locate(cells.coords) or ())
-
-
 def line_up(
     predicted: Field, truth: Field, along: str = "quantile", strict: bool = False
 ) -> Lineup:
@@ -47,7 +43,8 @@ def line_up(
     cells = Cells.of(predicted.data, predicted.time, along)
     if along == "quantile":
         require_same_units(truth.units, predicted.units, truth.name, "the forecast")
-    if truth.data.size == len(truth.timeline) and _is_field(cells):
+    is_field = any(angle.size > 1 for angle in locate(cells.coords) or ())
+    if is_field and truth.data.size == len(truth.timeline):
         problem = f"the forecast is a field, but {truth.name!r} a single series"
         if strict:
             raise InputError(f"{problem}; pass the observations of every cell")
@@ -172,14 +169,13 @@ def _scoring(predicted: Field, truth: Field | xr.Dataset, by: By) -> Scoring:
     """Return the operands for a forecast and its observations, or its own model."""
     along = "quantile" if "quantile" in predicted.data.dims else "category"
     units = predicted.units if along == "quantile" else ""
+    cells = Cells.of(predicted.data, predicted.time, along)
     if isinstance(truth, xr.Dataset):
-        cells = Cells.of(predicted.data, predicted.time, along)
         record = model_record(truth, cells)
         rows = np.arange(len(predicted.timeline))
     else:
         lined = line_up(predicted, truth, along, strict=True)
         predicted = lined.predicted
-        cells = lined.cells
         units = units or truth.units
         record = Record(lined.values, truth.timeline, by)
         record, kept = record.in_months_of(truth.timeline.take(lined.rows))
@@ -211,7 +207,7 @@ def score_forecast(
         settings = read_model(forecast)[1]
         dim = dim or settings["time"]
         grouping = settings["by"] or grouping
-    if reference is not None and is_model(reference):  # a rival, not its climatology
+    if is_model(reference):  # a rival, not its climatology
         reference = forecast_array(out_of_sample(reference, "reference="), "prediction")
     if reference is None and brings_own and "reference" in forecast:
         reference = forecast_array(forecast, "reference", "reference")

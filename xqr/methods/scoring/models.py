@@ -6,16 +6,21 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import DEFAULT_QUANTILES, Data
+from xqr.core.arguments import DEFAULT_QUANTILES
+from xqr.core.axes import time_coordinate
 from xqr.core.errors import InputError, warn
 from xqr.core.model import kind_of, require_variables
+from xqr.core.reading.field import as_slice
 from xqr.core.reading.forecasts import marked_valid
 from xqr.core.settings import Settings
+from xqr.core.time.groups import GROUP_DIMS
+from xqr.core.time.timeline import read_timeline
 from xqr.methods.kinds import Kind, read_kind
 from xqr.methods.predict import predict
+from xqr.regression.apply import model_groups
 
 
-def _require_quantiles(model: Data, kind: Kind, settings: Settings, purpose: str) -> None:
+def _require_quantiles(model: xr.Dataset, kind: Kind, settings: Settings, purpose: str) -> None:
     if settings["statistic"] == "mean" and "quantiles" not in kind.options:
         raise InputError(
             f"this {kind_of(model)} model gives only the mean; {purpose} needs a model from "
@@ -34,23 +39,34 @@ def reaches_beyond_record(model: xr.Dataset) -> bool:
     return read_kind(model, "this", "out_of_sample")[0].out_of_sample != "prediction"
 
 
-def out_of_sample(model: Data, purpose: str, quantiles: bool = True) -> xr.Dataset:
+def _in_own_seasons(model: xr.Dataset, settings: Settings) -> xr.Dataset:
+    """Drop the times of the seasons that a selection left out, since all share one series."""
+    time = settings["time"]
+    if settings["by"] is None or time not in model.dims or not {*GROUP_DIMS} & {*model.coords}:
+        return model
+    groups = model_groups(model, settings, read_timeline(model[time_coordinate(model, time)]))
+    rows = np.unique(np.concatenate(list(groups.rows.values())))
+    return model.isel({time: as_slice(rows)}) if rows.size else model
+
+
+def out_of_sample(model: xr.Dataset, purpose: str, quantiles: bool = True) -> xr.Dataset:
     """Return a model whose ``prediction`` is nowhere made by a fit that has seen that time."""
     kind, settings = read_kind(model, purpose, "out_of_sample")
-    assert isinstance(model, xr.Dataset)
     if quantiles:
         _require_quantiles(model, kind, settings, purpose)
     if not reaches_beyond_record(model):
         remedy = "fit it with cv='loo', or use what it gives for new predictors"
         require_variables(model, ["prediction"], remedy)
-        return marked_valid(model, settings["time"])
+        return marked_valid(_in_own_seasons(model, settings), settings["time"])
     names = ["prediction", "observed", str(kind.out_of_sample)]
     require_variables(model, names, "keep it when selecting variables")
     prediction = model["prediction"].where(model["observed"].isnull(), model[kind.out_of_sample])
     return marked_valid(model.assign(prediction=prediction), settings["time"])
 
 
-def forecast_of(model: Data, x: Any, purpose: str, quantiles: bool, **options: Any) -> xr.DataArray:
+def forecast_of(
+    model: xr.Dataset, x: Any, purpose: str, quantiles: bool, **options: Any
+) -> xr.DataArray:
     """Predict from new data. Where `quantiles` are needed, a model of the mean gives error bars."""
     kind, settings = read_kind(model, purpose, "predict")
     if quantiles and settings["statistic"] == "mean":
@@ -70,7 +86,7 @@ def fitted_mean(model: xr.Dataset) -> xr.DataArray:
     return mean.mean("record") if "record" in mean.dims else mean
 
 
-def design_maker(model: Data) -> tuple[Callable[..., Any], dict[str, Any]]:
+def design_maker(model: xr.Dataset) -> tuple[Callable[..., Any], dict[str, Any]]:
     """Return the function that gives a model's terms at new times, and the model's settings."""
     kind, settings = read_kind(model, "extrapolation", "design")
     assert kind.design is not None

@@ -63,10 +63,8 @@ def _climatological(
     """Return the climatology's quantiles as (quantile, row, *cells)."""
     if truth is not None:
         require_same_units(truth.units, forecast.units, truth.name, "the forecast")
-        record = Record(
-            on_cells(truth.data, truth.time, cells, "observed data"), truth.timeline, by
-        )
-        record = record.in_months_of(forecast.timeline)[0]
+        values = on_cells(truth.data, truth.time, cells, "observed data")
+        record = Record(values, truth.timeline, by).in_months_of(forecast.timeline)[0]
         if not len(record.timeline):
             raise InputError(f"{truth.name!r} lacks the months of the forecast; check its season")
         found = record.quantiles(levels)
@@ -84,9 +82,8 @@ def _climatological(
             "there is no climatology to take the categories from; pass observed= or thresholds=, "
             "or use a model fitted with cv='loo', which keeps its observations"
         )
-    for name in GROUP_DIMS:  # a season that was selected from the model
-        if name in found.coords and name not in found.dims:
-            found = found.drop_vars(name)
+    selected = [name for name in GROUP_DIMS if name not in found.dims]  # from the model
+    found = found.drop_vars(selected, errors="ignore")
     return on_rows(found, forecast.timeline, cells, None, "climatology")
 
 
@@ -168,7 +165,7 @@ def probabilities(
         raise InputError(f"{', '.join(options)} would go to predict, but there is no x; drop it")
     fitted = xr.Dataset()
     settings: Settings = {"by": None, "time": dim, "target": None}
-    if isinstance(model, xr.Dataset) and is_model(model):
+    if is_model(model):
         fitted = out_of_sample(model, "probabilities") if x is None else model
         settings = read_model(model)[1]
     truth = None if observed is None else read_field(observed, dim, target)

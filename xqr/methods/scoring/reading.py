@@ -50,9 +50,8 @@ def read_field(
     """
     if not isinstance(data, xr.Dataset | xr.DataArray):
         raise InputError(f"observed must be a Dataset or DataArray, not {type(data).__name__}")
-    field = as_field(
-        data, target, dim if dim in (*data.dims, *data.coords) else None, keyword=keyword
-    )
+    known = dim in (*data.dims, *data.coords)
+    field = as_field(data, target, dim if known else None, keyword=keyword)
     lead = pending_lead(field.data, field.time)
     if lead is None:
         return field

@@ -103,10 +103,8 @@ def quantile_skill(scoring: Scoring, resampling: Resampling | None = None) -> xr
     }
     starts, cost = np.zeros(1, np.int64), 1
     if resampling is not None:
-        starts, cost = (
-            np.unique(scoring.timeline.season_year, return_index=True)[1],
-            resampling.samples,
-        )
+        starts = np.unique(scoring.timeline.season_year, return_index=True)[1]
+        cost = resampling.samples
         labels |= {
             "skill_lower": (f"lower end of the skill's {resampling.confidence:.0%} interval", 0),
             "skill_upper": (f"upper end of the skill's {resampling.confidence:.0%} interval", 0),
@@ -174,10 +172,8 @@ def skill(
         The number of those draws.
     seed : int
         Seeds them.
-    target : str, optional
-        The observed variable, where `observed` has several.
-    dim : str, optional
-        The time dimension, where it is not found.
+    target, dim : str, optional
+        The variable, where `observed` has several, and the time dimension, where it is not found.
 
     Returns
     -------

@@ -8,8 +8,8 @@ import xarray as xr
 
 from xqr.core.arguments import Data, Ints, Name
 from xqr.core.errors import InputError, warn
-from xqr.core.model import Labels, labelled, make_result, read_model, require_variables
-from xqr.core.reading.field import Cells, as_field
+from xqr.core.model import Labels, axis, labelled, make_result, read_model, require_variables
+from xqr.core.reading.field import Cells, Field, as_field
 from xqr.core.settings import Settings
 from xqr.core.time.folds import LeaveOut
 from xqr.core.time.groups import by_group
@@ -18,7 +18,7 @@ from xqr.methods.scoring.lineup import line_up
 from xqr.methods.scoring.measures import ratio
 from xqr.methods.scoring.models import fitted_mean, forecast_of, is_validated, out_of_sample
 from xqr.methods.scoring.reading import model_record, read_field
-from xqr.regression.apply import model_groups
+from xqr.regression.apply import by_quantile, each_lead, model_groups
 
 Statistics = dict[str, xr.DataArray]
 
@@ -80,13 +80,9 @@ def _of_series(series: xr.Dataset, time: Hashable) -> xr.Dataset:
 def _by_season(series: xr.Dataset, model: xr.Dataset, settings: Settings) -> xr.Dataset:
     """Score each season or month of the model on its own times."""
     time = settings["time"]
-    groups = (
-        None
-        if settings["by"] is None
-        else model_groups(model, settings, read_timeline(series[time]))
-    )
-    if groups is None:
+    if settings["by"] is None:
         return _of_series(series, time)
+    groups = model_groups(model, settings, read_timeline(series[time]))
 
     def score(rows: Ints, label: str | int) -> xr.Dataset:
         part = groups.part(series, label)
@@ -96,15 +92,11 @@ def _by_season(series: xr.Dataset, model: xr.Dataset, settings: Settings) -> xr.
     return scored if groups.dim in model.dims else scored.squeeze(groups.dim, drop=True)
 
 
-def _withheld(
-    model: xr.Dataset, settings: Settings, x: Any, observed: Data, dim: Name
-) -> xr.Dataset:
-    """Pair the model's prediction from `x` with what was observed."""
+def _withheld(model: xr.Dataset, settings: Settings, x: Any, truth: Field, dim: Name) -> xr.Dataset:
+    """Pair the model's prediction from one lead of `x` with what was observed."""
     predicted = as_field(forecast_of(model, x, "validate", False, dim=dim), dim=settings["time"])
     if "variable" in predicted.data.dims and "variable" not in settings["cells"]:
         raise InputError("validate takes one variable; fit the model again with target=")
-    named = isinstance(observed, xr.Dataset) and settings["target"] in observed
-    truth = read_field(observed, dim, settings["target"] if named else None, "[name]", model)
     lined = line_up(predicted, truth)
     series = lined.predicted.data.to_dataset(name="prediction")
     series["observed"] = lined.values.isel(_row=lined.rows).rename(_row=predicted.time).variable
@@ -117,15 +109,17 @@ def _held_out(model: xr.Dataset, time: Hashable) -> xr.Dataset:
     model = out_of_sample(model, "validate", quantiles=False)
     require_variables(model, ["observed"], "keep it when selecting variables")
     if "training_mean" in model:
-        return model[["prediction", "observed", "training_mean"]]
-    # In format 1, mos and regularised fits did not keep it.
+        return model
+    # In format 1, mos and regularised fits did not keep it. The folds are rebuilt, and they are
+    # the model's own if they give back its reference, which a selection of times does not.
     record = model_record(model, Cells.of(model["observed"], time))
-    if record.is_cut:
-        raise InputError(
-            "the model has lost some of its times; validate all of it, or fit it again"
-        )
-    means = record.held_out_means().rename(_row=time)
-    return model[["prediction", "observed"]].assign(training_mean=means.variable)
+    if "reference" in model and not record.is_cut:
+        stored = by_quantile(model["reference"].where(model["prediction"].notnull()))
+        rebuilt = record.held_out_quantiles(stored["quantile"].values).rename(_row=time)
+        if not (abs(stored - rebuilt) > 0).any():
+            return model.assign(training_mean=record.held_out_means().rename(_row=time))
+    warn("the model's training means cannot be rebuilt, so 're' is NaN; fit it again")
+    return model.assign(training_mean=np.nan)
 
 
 def _by_fold(series: xr.Dataset, model: xr.Dataset, settings: Settings) -> xr.Dataset:
@@ -136,12 +130,39 @@ def _by_fold(series: xr.Dataset, model: xr.Dataset, settings: Settings) -> xr.Da
         _by_season(series.assign(observed=series["observed"].where(fold == k)), model, settings)
         for k in numbers
     ]
-    labels = xr.DataArray(numbers, dims="fold", attrs={"long_name": "fold", "units": "1"})
+    labels = xr.DataArray(axis("fold", numbers, "fold"))
     return xr.concat(parts, labels, coords="minimal", compat="override")
 
 
+def _own_errors(model: xr.Dataset, settings: Settings, by_fold: bool) -> Any:
+    """Return the statistics of a model's folds or, failing those, of its PRESS."""
+    if by_fold or is_validated(model):
+        model = _held_out(model, settings["time"])
+        series = model[["prediction", "observed", "training_mean"]]
+        found = (_by_fold if by_fold else _by_season)(series, model, settings)
+        if settings["cv"] in ("loo", LeaveOut(1)) and not by_fold:
+            found["press"] = found["mse"] * found["n_validation"]
+        return found
+    if "press" in model:
+        n, sst = model["n_obs"], model["calibration_sst"]
+        return _validation(model["press"], n, sst * ratio(n, n - 1) ** 2, sst)
+    remedy = "use validate(x, observed) on withheld data, or cv= where the method takes it"
+    require_variables(model, ["calibration_sse"], remedy)
+    warn("there are only calibration statistics; fit with cv='loo', or pass x and observed")
+    return {}
+
+
+def _beside_calibration(found: Any, model: xr.Dataset) -> xr.Dataset:
+    """Join statistics of validation, if there are any, to those of calibration."""
+    found = dict(found)
+    if found:
+        found["press"] = model.get("press", found.get("press", found["mse"] * np.nan))
+    found |= _calibration(model)
+    return xr.Dataset({name: found[name] for name in _LABELS if name in found})
+
+
 def validate(
-    model: Data,
+    model: xr.Dataset,
     x: Any = None,
     observed: Data | None = None,
     *,
@@ -186,30 +207,19 @@ def validate(
     True
     """
     _, settings = read_model(model, purpose="validate")
-    assert isinstance(model, xr.Dataset)
     if (x is None) != (observed is None) or (by_fold and x is not None):
         raise InputError("to validate on withheld data, pass both x and observed, without by_fold")
     if settings["statistic"] == "mean":  # any levels are those of its error bars
         model = model.drop_vars("quantile", errors="ignore")
-    found: Statistics = {}
+
+    def on_withheld(fitted: xr.Dataset, part: Any) -> xr.Dataset:
+        series = _withheld(fitted, settings, part, truth, dim)
+        return _beside_calibration(_by_season(series, fitted, settings), fitted)
+
     if observed is not None:
-        scored = _by_season(_withheld(model, settings, x, observed, dim), model, settings)
-        found = {str(name): array for name, array in scored.items()}
-    elif by_fold or is_validated(model):
-        series = _held_out(model, settings["time"])
-        scored = (_by_fold if by_fold else _by_season)(series, model, settings)
-        found = {str(name): array for name, array in scored.items()}
-        if settings["cv"] in ("loo", LeaveOut(1)) and not by_fold:
-            found["press"] = found["mse"] * found["n_validation"]
-    elif "press" in model:
-        n, sst = model["n_obs"], model["calibration_sst"]
-        found = _validation(model["press"], n, sst * ratio(n, n - 1) ** 2, sst)
+        named = isinstance(observed, xr.Dataset) and settings["target"] in observed
+        truth = read_field(observed, dim, settings["target"] if named else None, "[name]", model)
+        statistics = each_lead(model, settings, x, dim, on_withheld)
     else:
-        remedy = "use validate(x, observed) on withheld data, or cv= where the method takes it"
-        require_variables(model, ["calibration_sse"], remedy)
-        warn("there are only calibration statistics; fit with cv='loo', or pass x and observed")
-    if found:
-        found["press"] = model.get("press", found.get("press", found["mse"] * np.nan))
-    found |= _calibration(model)
-    statistics = xr.Dataset({name: found[name] for name in _LABELS if name in found})
+        statistics = _beside_calibration(_own_errors(model, settings, by_fold), model)
     return make_result(labelled(statistics, _LABELS, "", settings["units"]), "validation", model)

@@ -9,6 +9,7 @@ import xarray as xr
 from xqr.core.arguments import Bools, Floats, Ints, check_count, check_share
 from xqr.core.errors import InputError
 from xqr.core.model import Labels
+from xqr.core.settings import Settings
 from xqr.core.status import Status
 from xqr.core.time.folds import Folds
 from xqr.regression.autoregression.bootstrap import SAMPLES, Noise, refit, wald
@@ -56,6 +57,14 @@ class _Intervals:
     confidence: float
     samples: int
     seed: int
+
+    @classmethod
+    def of(cls, options: Settings) -> "_Intervals":
+        if options["interval"] == "sandwich":
+            raise InputError("with ar=, intervals come from the bootstrap; leave out interval=")
+        draws = SAMPLES if options["samples"] is None else options["samples"]
+        level = check_share("confidence", options["confidence"])
+        return cls(level, check_count("samples", draws, 2), check_count("seed", options["seed"], 0))
 
     def __call__(self, series: Series, fits: Fits, estimator: Estimator) -> dict[str, np.ndarray]:
         """Bootstrap the standard errors of one series after another."""
@@ -106,9 +115,8 @@ class _Job:
     def _level(self, series: Series, estimator: Estimator) -> dict[str, np.ndarray]:
         fits = estimator.fit(series, self.ar)
         found = {"coef": fits.coef, "status": fits.status, "n_obs": fits.n_obs}
-        found |= describe_errors(fits, estimator, self.steps) | {
-            "far_coef": fits.far_coef(widen=True)
-        }
+        found |= describe_errors(fits, estimator, self.steps)
+        found["far_coef"] = fits.far_coef(widen=True)
         if self.intervals is not None:
             found |= self.intervals(series, fits, estimator)
         return found
@@ -126,14 +134,17 @@ class _Job:
         return found | ending(prediction, y, usable_rows(x, y, w), self.quantiles, self.folds)
 
 
-def _run(
-    regression: Regression,
-    estimators: tuple[Estimator, ...],
-    quantiles: Floats,
-    folds: Folds | None,
-    ar: Order,
-    intervals: _Intervals | None = None,
+def fit_autoregressive(
+    regression: Regression, quantiles: Floats, folds: Folds | None, options: Settings
 ) -> xr.Dataset:
+    """Minimise the check loss of the innovations, or their squares, in every cell and fold."""
+    ar = check_order(options["ar"])
+    estimators: tuple[Estimator, ...] = (Estimator(None),)
+    intervals = None
+    if options["statistic"] == "quantiles":
+        alternating = options["ar_steps"] == "alternating"
+        estimators = tuple(Estimator(float(tau), alternating) for tau in quantiles)
+        intervals = None if options["confidence"] is None else _Intervals.of(options)
     y, compact = regression.y, keeps_design(regression)
     job = _Job(estimators, quantiles, ar, y.timeline.steps, folds, compact, intervals)
     outputs = fit_outputs(regression, quantiles, folds, job.of_mean)
@@ -152,36 +163,3 @@ def _run(
         fitted["significant"] = flags.variable
     labels = {**ERROR_LABELS, **(MEAN_LABELS if job.of_mean else _INTERVAL_LABELS)}
     return label_fit(fitted, y, quantiles, folds, labels)
-
-
-def fit_autoregressive(
-    regression: Regression,
-    quantiles: Floats,
-    folds: Folds | None,
-    *,
-    ar: Order,
-    steps: str = "joint",
-    confidence: float | None = None,
-    interval: str = "auto",
-    samples: int | None = None,
-    seed: int = 0,
-) -> xr.Dataset:
-    """Minimise the check loss of the innovations in every cell, and in every fold."""
-    ar, intervals = check_order(ar, steps), None
-    if confidence is not None:
-        if interval == "sandwich":
-            raise InputError("with ar=, intervals come from the bootstrap; leave out interval=")
-        intervals = _Intervals(
-            check_share("confidence", confidence),
-            check_count("samples", SAMPLES if samples is None else samples, 2),
-            check_count("seed", seed, 0),
-        )
-    estimators = tuple(Estimator(float(tau), steps == "alternating") for tau in quantiles)
-    return _run(regression, estimators, quantiles, folds, ar, intervals)
-
-
-def fit_autoregressive_mean(
-    regression: Regression, folds: Folds | None, *, ar: Order, quantiles: Floats
-) -> xr.Dataset:
-    """Minimise the squared innovations; with folds, also predict normal `quantiles`."""
-    return _run(regression, (Estimator(None),), quantiles, folds, check_order(ar))
