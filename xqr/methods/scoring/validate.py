@@ -1,6 +1,7 @@
 """Calibration and validation statistics of a regression, side by side."""
 
 from collections.abc import Hashable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from xqr.core.arguments import Data, Ints, Name
 from xqr.core.errors import InputError, warn
 from xqr.core.model import Labels, axis, labelled, make_result, read_model, require_variables
 from xqr.core.reading.field import Cells, Field, as_field
+from xqr.core.reading.forecasts import at_lead
 from xqr.core.settings import Settings
 from xqr.core.time.folds import LeaveOut
 from xqr.core.time.groups import by_group
@@ -19,6 +21,7 @@ from xqr.methods.scoring.measures import ratio
 from xqr.methods.scoring.models import fitted_mean, forecast_of, is_validated, out_of_sample
 from xqr.methods.scoring.reading import model_record, read_field
 from xqr.regression.apply import by_quantile, each_lead, model_groups
+from xqr.regression.design import as_list
 
 Statistics = dict[str, xr.DataArray]
 
@@ -92,7 +95,7 @@ def _by_season(series: xr.Dataset, model: xr.Dataset, settings: Settings) -> xr.
     return scored if groups.dim in model.dims else scored.squeeze(groups.dim, drop=True)
 
 
-def _withheld(model: xr.Dataset, settings: Settings, x: Any, truth: Field, dim: Name) -> xr.Dataset:
+def _withheld(settings: Settings, truth: Field, dim: Name, model: xr.Dataset, x: Any) -> xr.Dataset:
     """Pair the model's prediction from one lead of `x` with what was observed."""
     predicted = as_field(forecast_of(model, x, "validate", False, dim=dim), dim=settings["time"])
     if "variable" in predicted.data.dims and "variable" not in settings["cells"]:
@@ -152,15 +155,6 @@ def _own_errors(model: xr.Dataset, settings: Settings, by_fold: bool) -> Any:
     return {}
 
 
-def _beside_calibration(found: Any, model: xr.Dataset) -> xr.Dataset:
-    """Join statistics of validation, if there are any, to those of calibration."""
-    found = dict(found)
-    if found:
-        found["press"] = model.get("press", found.get("press", found["mse"] * np.nan))
-    found |= _calibration(model)
-    return xr.Dataset({name: found[name] for name in _LABELS if name in found})
-
-
 def validate(
     model: xr.Dataset,
     x: Any = None,
@@ -211,15 +205,17 @@ def validate(
         raise InputError("to validate on withheld data, pass both x and observed, without by_fold")
     if settings["statistic"] == "mean":  # any levels are those of its error bars
         model = model.drop_vars("quantile", errors="ignore")
-
-    def on_withheld(fitted: xr.Dataset, part: Any) -> xr.Dataset:
-        series = _withheld(fitted, settings, part, truth, dim)
-        return _beside_calibration(_by_season(series, fitted, settings), fitted)
-
-    if observed is not None:
+    if observed is None:
+        found = dict(_own_errors(model, settings, by_fold))
+    else:
         named = isinstance(observed, xr.Dataset) and settings["target"] in observed
         truth = read_field(observed, dim, settings["target"] if named else None, "[name]", model)
-        statistics = each_lead(model, settings, x, dim, on_withheld)
-    else:
-        statistics = _beside_calibration(_own_errors(model, settings, by_fold), model)
+        series = each_lead(model, settings, x, dim, partial(_withheld, settings, truth, dim))
+        if "lead" in model.dims and "lead" not in series.dims:
+            model = at_lead(model, as_list(x)[0], dim)
+        found = dict(_by_season(series, model, settings))
+    if found:
+        found["press"] = model.get("press", found.get("press", found["mse"] * np.nan))
+    found |= _calibration(model)
+    statistics = xr.Dataset({name: found[name] for name in _LABELS if name in found})
     return make_result(labelled(statistics, _LABELS, "", settings["units"]), "validation", model)
