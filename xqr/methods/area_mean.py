@@ -112,7 +112,7 @@ def area_mean(
     weights : DataArray or False, optional
         Weights to use instead of the areas; False for equal ones. A mask will do.
     target, dim : str, optional
-        Average only this variable, and the time dimension, where it is not found.
+        The only variable to average, and the time dimension, where it is not found.
 
     Returns
     -------

@@ -117,4 +117,4 @@ def fit(
         return fit_quantiles(regression, levels, settings)
 
     model = over_leads(estimate, predictors, dim)
-    return make_model(model, "autoregression" if ar else "fit", settings, data, first=["coef"])
+    return make_model(model, "autoregression" if ar else "fit", settings, data)

@@ -171,6 +171,7 @@ class Intervals:
         }
         fitted = labelled(fitted, labels, regression.y.name, regression.y.units)
         if "versus" in fitted.dims:
-            fitted.coords["versus"] = axis("versus", fitted["quantile"].values, "other quantile")
+            levels = fitted["quantile"].values
+            fitted.coords["versus"] = axis("versus", levels, "quantile level compared with")
         flags = false_discovery(fitted["pvalue"], regression.y.cells.dims, 1 - self.confidence)
         return fitted.assign(significant=flags.variable)

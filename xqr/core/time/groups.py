@@ -56,10 +56,14 @@ class Groups:
         return cls(dim, {k: np.flatnonzero(np.isin(timeline.month, m)) for k, m in months.items()})
 
     @property
+    def covered(self) -> Ints:
+        """The rows that lie in any group, ascending."""
+        return np.unique(np.concatenate(list(self.rows.values())))
+
+    @property
     def overlap(self) -> bool:
         """Whether some row lies in several groups."""
-        rows = np.concatenate(list(self.rows.values()))
-        return len(np.unique(rows)) < len(rows)
+        return len(self.covered) < sum(map(len, self.rows.values()))
 
     def part(self, data: AnyData, label: str | int) -> AnyData:
         """Return one group's part of a model, which is all of it if the group was selected."""
@@ -110,9 +114,8 @@ def by_group(
     series = [name for name, array in results[0].data_vars.items() if time in array.dims]
     if not series or groups.overlap:
         return join_results(results, labels)
-    joined = join_results([result[series] for result in results], time).isel(
-        {time: np.argsort(rows)}
-    )
+    joined = join_results([result[series] for result in results], time)
+    joined = joined.isel({time: np.argsort(rows)})
     if len(series) == len(results[0].data_vars):
         return joined
     others = join_results([result.drop_dims([time]) for result in results], labels)

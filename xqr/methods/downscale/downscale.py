@@ -172,7 +172,7 @@ def downscale(
         raise InputError(f"scale must be a positive number, or None for the default, not {scale!r}")
     if unlabeled is None and baseline is not None and baseline is not False:
         raise InputError("baseline= standardises unlabeled=; without that, pass it to predict")
-    settings: Settings = {"censor": None}  # `apply_coef` reads these before they are saved
+    settings: Settings = {"censor": None}  # folds predict before `read_model` adds this default
     settings |= {"method": "LSQR" if unlabeled is None else "LSSQR"}
     settings |= {"penalty": penalty if isinstance(penalty, str) else np.asarray(penalty).tolist()}
     settings |= {"scale": scale, "criterion": criterion, "pool": pool}
@@ -204,4 +204,4 @@ def downscale(
         return training.model(regression, cv, settings).assign_attrs(pairing=regression.pairing)
 
     inputs = labeled + ([] if unlabeled is None else as_list(unlabeled))
-    return make_model(over_leads(estimate, inputs, dim), "downscale", settings, data, ["coef"])
+    return make_model(over_leads(estimate, inputs, dim), "downscale", settings, data)

@@ -116,11 +116,8 @@ def baseline_rows(baseline: Run, label: str | int | None) -> Design:
     """Return one group of a baseline, which must hold enough times to give a spread."""
     design = baseline.within(label)
     if n_rows(design) < 2:
-        where = (
-            ""
-            if label is None
-            else f" in the {'season' if isinstance(label, str) else 'month'} {label!r}"
-        )
+        group = "season" if isinstance(label, str) else "month"
+        where = "" if label is None else f" in the {group} {label!r}"
         raise InputError(
             f"the baseline ({baseline.times.timeline.span}) has {n_rows(design)} times{where}, "
             "too few to standardise by; choose a longer period"

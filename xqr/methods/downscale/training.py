@@ -117,8 +117,7 @@ class Training:
         if groups is not None and cv is not None:
             if groups.overlap:
                 raise InputError("cv= needs seasons that do not overlap; fit them one at a time")
-            rows = np.concatenate(list(groups.rows.values()))
-            regression = regression.take(np.sort(rows))  # so that no fold cuts a season in two
+            regression = regression.take(groups.covered)  # so that no fold cuts a season in two
             groups = group_rows(self.by, regression.y.timeline)
         model = self.fit(regression)
         folds = make_folds(cv, regression.y.timeline)
@@ -128,11 +127,11 @@ class Training:
             part = regression.take(rows)
             coef = model["coef"] if groups is None else groups.part(model["coef"], label)
             more = [coef.transpose("quantile", "term", ...)]
-            outputs = calibration_outputs(part, len(self.quantiles), keeps_design(part))
+            plan = Plan(self.quantiles, folds and folds.take(rows), keeps_design(part), None)
+            outputs = calibration_outputs(part, len(self.quantiles), plan.compact)
             if prediction is not None:
                 more.append(prediction.isel(_row=rows))
                 outputs |= fold_outputs(part.y, len(self.quantiles))
-            plan = Plan(self.quantiles, folds and folds.take(rows), keeps_design(part), None)
             return with_design(part.map(partial(_record, plan), outputs, more=more), part)
 
         y = regression.y

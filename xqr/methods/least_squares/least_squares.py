@@ -145,7 +145,7 @@ def least_squares(
         return regression.by(by, fit_group)
 
     model = over_leads(estimate, predictors, dim)
-    return make_model(model, "autoregression" if ar else "least_squares", settings, data, ["coef"])
+    return make_model(model, "autoregression" if ar else "least_squares", settings, data)
 
 
 def predict_mean(

@@ -175,7 +175,8 @@ def fit_mean(
     block = partial(_block, years=years, tuning=tuning, folds=folds, quantiles=quantiles)
     fitted = regression.map(block, outputs, 256 if tuning.chooses else 1)
     if tuning.steps is not None:
-        fitted.coords["step"] = axis("step", np.arange(tuning.steps + 1), "predictors entered")
+        steps = np.arange(tuning.steps + 1)
+        fitted.coords["step"] = axis("step", steps, "number of predictors entered")
     elif tuning.chooses:
         fitted.coords["ridge"] = axis("ridge", np.array(tuning.penalties), "ridge penalty")
     return label_fit(fitted, y, quantiles, folds, _LABELS)

@@ -91,7 +91,7 @@ def cca(
     x_weights, y_weights, x_mask, y_mask : DataArray, optional
         As `weights` and `mask` in `pca`, for each field.
     target, dim : str, optional
-        Use only this variable of `y`, and the time dimension, where it is not found.
+        The only variable of `y` to use, and the time dimension, where it is not found.
 
     Returns
     -------

@@ -51,7 +51,7 @@ def pca(
         with the cell's mean. A warning gives both counts. Cells and times without any data are
         left out in silence.
     target, dim : str, optional
-        Use only this variable, and the time dimension, where it is not found.
+        The only variable to use, and the time dimension, where it is not found.
 
     Returns
     -------

@@ -13,7 +13,7 @@ from xqr.core.axes import attribute
 from xqr.core.cells.blocks import one_blas_thread
 from xqr.core.errors import InputError
 from xqr.core.memory import require_memory
-from xqr.core.model import Labels, labelled
+from xqr.core.model import Labels, axis, counting, labelled
 from xqr.core.options import thread_count
 from xqr.core.reading.field import Cells, Field
 from xqr.core.status import Status
@@ -53,8 +53,6 @@ _LABELS: Labels = {
     "loadings": ("{} per unit of the score", 1),
     "floor": ("lowest possible quantile, if any", 1),
     "climatology": ("tercile of {}", 1),
-    "tercile": ("level of the tercile", 0),
-    "mode": ("mode", 0),
 }
 _HINDCAST_LABELS: Labels = {
     "hindcast_mean": ("mean of the hindcast", 1),
@@ -114,8 +112,8 @@ def _model(fit: Calibration, x: Hindcasts, on_cells: _OnCells) -> xr.Dataset:
     }
     coords = {
         "term": ("term", np.array(fit.terms, object), {"long_name": "term of the design"}),
-        "mode": np.arange(1, len(fit.reduction.loadings) + 1),
-        "tercile": TERCILES,
+        "mode": counting("mode", len(fit.reduction.loadings), "mode"),
+        "tercile": axis("tercile", TERCILES, "level of the tercile"),
     }
     return xr.Dataset(variables, coords)
 

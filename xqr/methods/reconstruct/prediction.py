@@ -54,10 +54,10 @@ def predict_reconstruction(
     settings: Settings,
     x: Predictors,
     *,
-    observed: Data | bool | None = None,
+    observed: Data | bool = True,
     widen: bool = False,
     dim: Name = None,
 ) -> xr.DataArray:
     """Predict as `reconstruct` did, at any times that the proxies in use have."""
-    lags = Lags(True if observed is None else observed, settings["direction"], widen)
+    lags = Lags(observed, settings["direction"], widen)
     return predict_with_lags(model, settings, *_proxy_design(model, settings, x, dim), lags)

@@ -45,7 +45,7 @@ def _in_own_seasons(model: xr.Dataset, settings: Settings) -> xr.Dataset:
     if settings["by"] is None or time not in model.dims or not {*GROUP_DIMS} & {*model.coords}:
         return model
     groups = model_groups(model, settings, read_timeline(model[time_coordinate(model, time)]))
-    rows = np.unique(np.concatenate(list(groups.rows.values())))
+    rows = groups.covered
     return model.isel({time: as_slice(rows)}) if rows.size else model
 
 
@@ -54,7 +54,7 @@ def out_of_sample(model: xr.Dataset, purpose: str, quantiles: bool = True) -> xr
     kind, settings = read_kind(model, purpose, "out_of_sample")
     if quantiles:
         _require_quantiles(model, kind, settings, purpose)
-    if not reaches_beyond_record(model):
+    if kind.out_of_sample == "prediction":
         remedy = "fit it with cv='loo', or use what it gives for new predictors"
         require_variables(model, ["prediction"], remedy)
         return marked_valid(_in_own_seasons(model, settings), settings["time"])

@@ -14,7 +14,7 @@ from xqr.core.reading.field import Cells, Field, as_field
 from xqr.core.reading.forecasts import at_lead
 from xqr.core.settings import Settings
 from xqr.core.time.folds import LeaveOut
-from xqr.core.time.groups import by_group
+from xqr.core.time.groups import by_group, join_results
 from xqr.core.time.timeline import read_timeline
 from xqr.methods.scoring.lineup import line_up
 from xqr.methods.scoring.measures import ratio
@@ -133,8 +133,7 @@ def _by_fold(series: xr.Dataset, model: xr.Dataset, settings: Settings) -> xr.Da
         _by_season(series.assign(observed=series["observed"].where(fold == k)), model, settings)
         for k in numbers
     ]
-    labels = xr.DataArray(axis("fold", numbers, "fold"))
-    return xr.concat(parts, labels, coords="minimal", compat="override")
+    return join_results(parts, xr.DataArray(axis("fold", numbers, "fold")))
 
 
 def _own_errors(model: xr.Dataset, settings: Settings, by_fold: bool) -> Any:

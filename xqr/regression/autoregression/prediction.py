@@ -32,9 +32,9 @@ Direction = Literal["forward", "backward"]
 class Lags:
     """Which residuals a prediction starts from, and how it carries them."""
 
-    observed: Data | bool = True
-    direction: Direction = "forward"
-    widen: bool = False
+    observed: Data | bool
+    direction: Direction
+    widen: bool
 
 
 def _add_errors(
@@ -162,7 +162,7 @@ def predict_autoregressive(
     settings: Settings,
     x: Predictors,
     *,
-    observed: Data | bool | None = None,
+    observed: Data | bool = True,
     direction: Direction = "forward",
     widen: bool = True,
     quantiles: Quantiles | None = None,
@@ -175,5 +175,5 @@ def predict_autoregressive(
             ["quantile", "quantile_prediction", "quantile_reference"], errors="ignore"
         )
     model = model if quantiles is None else _as_gaussian(model, quantiles)
-    lags = Lags(True if observed is None else observed, direction, widen)
+    lags = Lags(observed, direction, widen)
     return predict_with_lags(model, settings, *new_design(model, settings, x, dim, regrid), lags)
