@@ -113,9 +113,10 @@ def test_predict_takes_a_forecast_for_each_hindcast_of_a_model(run):
     hindcasts = [RAIN + index_and_rain(seed=seed)[1] for seed in (1, 2)]
     for name, hindcast in zip("ab", hindcasts, strict=True):
         hindcast.to_netcdf(f"{name}.nc")
-    (model := RAIN.qr.mos(hindcasts, cv=None)).to_netcdf("model.nc")
-    run("predict model.nc a.nc b.nc -o out.nc")
-    xr.testing.assert_allclose(xr.load_dataarray("out.nc"), model.qr.predict(hindcasts))
+    named = dict(zip("ab", hindcasts, strict=True))
+    (model := RAIN.qr.mos(named, cv=None)).to_netcdf("model.nc")
+    run("predict model.nc b.nc a.nc -o out.nc")
+    xr.testing.assert_allclose(xr.load_dataarray("out.nc"), model.qr.predict(named))
 
 
 def test_predict_standardises_a_run_by_its_own_baseline(run):

@@ -36,7 +36,8 @@ def test_two_models_are_combined_and_predict(run, pair):
     second.to_netcdf("b.nc")
     run("mos obs.nc a.nc --also b.nc --cv none -o model.nc")
     run("predict model.nc a.nc b.nc -o quantiles.nc")
-    expected = rain.qr.mos([first, second], cv=None).qr.predict([first, second])
+    named = {"a": first, "b": second}
+    expected = rain.qr.mos(named, cv=None).qr.predict(named)
     np.testing.assert_allclose(xr.load_dataarray("quantiles.nc"), expected)
 
 

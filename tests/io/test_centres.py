@@ -237,7 +237,9 @@ def test_dekads_and_pentads_of_each_month_fill_a_year(days):
     assert_array_equal(ones[:-1].qr.seasonal(range(1, 13), "sum"), [12 * len(days), np.nan])
 
 
-def test_counts_of_days_stay_numbers_or_are_named(reopened, rain):
+def test_counts_of_days_are_numbers_even_as_durations(reopened, rain):
     assert_same_trend(reopened(rain.assign_attrs(units="days")), rain)
-    with pytest.raises(xqr.InputError, match="decode_timedelta=False"):
-        rain.copy(data=rain.values.astype("m8[D]")).qr.trend()
+    durations = rain.copy(data=rain.values.astype("m8[D]"))
+    slope = durations.qr.trend()["slope"]
+    assert_array_equal(slope, np.trunc(rain).qr.trend()["slope"])
+    assert slope.attrs["units"] == "days/(10 year)"

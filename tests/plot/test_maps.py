@@ -13,8 +13,8 @@ from matplotlib.colors import LogNorm
 import xqr
 from tests.cases import all_cases
 from tests.synthetic import dates, index_and_rain
-from xqr.plot.canvas import at_cell
 from xqr.plot.maps import map_panels
+from xqr.plot.places import at_cell
 
 GREY = {"cmap": "gray", "vmin": -1, "vmax": 1}
 
@@ -83,7 +83,7 @@ def test_the_projection_suits_the_domain(lat, lon, projection):
 
 
 def test_a_rotated_pole_is_placed_by_its_grid_mapping():
-    from xqr.plot.domain import positions
+    from xqr.core.grids import positions
 
     data = xqr.open_dataset(f"{iris_sample_data.path}/rotated_pole.nc")
     pole = data["rotated_latitude_longitude"].attrs

@@ -1,5 +1,7 @@
 """Arguments that name input files, and opening them."""
 
+import glob
+import re
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -17,6 +19,7 @@ from xqr.core.options import set_options
 from xqr.core.reading.variables import data_names, pick
 from xqr.io.files import expand
 from xqr.io.open import open_dataset
+from xqr.regression.design import as_list
 
 # What an `INPUT` parameter holds: one path or pattern or, with ``nargs=-1``, several.
 Files: TypeAlias = str | Sequence[str]
@@ -38,7 +41,37 @@ class _Input(click.ParamType):
         return str(value)
 
 
+class _NamedInput(_Input):
+    """An input that may start with the name of its model, as in ``cfsv2=forecast.nc``."""
+
+    name = "[name=]file"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        super().convert(split_name(str(value))[1], param, ctx)
+        return str(value)
+
+
 INPUT = _Input()
+NAMED_INPUT = _NamedInput()
+
+
+def split_name(text: str) -> tuple[str | None, str]:
+    """Part ``NAME=FILE``, unless that is itself a path or a pattern, as ``year=2020/a.nc`` is."""
+    named = re.fullmatch(r"(\w[\w.+-]*)=(.+)", text)
+    if named is None or Path(text).exists() or any(glob.iglob(text)):  # noqa: PTH207
+        return None, text
+    return named[1], named[2]
+
+
+def read_named(files: Sequence[str]) -> dict[str, xr.Dataset] | None:
+    """Open inputs given as ``NAME=FILE``; those of one name are parts of one. None if unnamed."""
+    pairs = [split_name(text) for text in files]
+    if not any(name for name, _ in pairs):
+        return None
+    if bare := [path for name, path in pairs if name is None]:
+        raise click.UsageError(f"Give every model a name, or none: write NAME={bare[0]}.")
+    names = dict.fromkeys(str(name) for name, _ in pairs)
+    return {name: read([path for own, path in pairs if own == name]) for name in names}
 
 
 def _remember(ctx: click.Context, param: click.Parameter, value: Any) -> None:
@@ -106,6 +139,8 @@ def read_together(files: Sequence[str]) -> list[xr.Dataset]:
 
 def read_for(model: xr.Dataset, files: Sequence[str]) -> list[xr.Dataset]:
     """Open what a model is applied to. One that combines hindcasts takes a file for each."""
+    if (named := read_named(files)) is not None:
+        return as_list(named)
     hindcasts = read_model(model)[1]["hindcasts"] if is_model(model) else ()
     return [*map(read, files)] if len(hindcasts) == len(files) else read_together(files)
 

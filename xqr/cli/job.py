@@ -15,6 +15,7 @@ from xqr.cli.inputs import input_paths, loadable_bytes, read
 from xqr.core.arguments import Data
 from xqr.core.chunked.cluster import connect, gathered
 from xqr.core.errors import InputError
+from xqr.core.model import MATCHING
 from xqr.core.options import set_options, thread_count
 from xqr.core.progress import tracking_dask
 from xqr.core.status import warn_of_status
@@ -63,6 +64,12 @@ def _deliver(result: Data, out: Path | None, overwrite: bool, table: Table) -> D
     if lazy and "status" in whole:
         warn_of_status(whole["status"].compute())
     return whole if isinstance(result, xr.Dataset) else whole[result.name or "data"]
+
+
+def _with_pairing(summary: str, result: Data) -> str:
+    """Add to a model's summary what it was fitted on."""
+    notes = [f"{key}: {result.attrs[key]}" for key in MATCHING if key in result.attrs]
+    return "\n".join([summary, *notes])
 
 
 def _given(keywords: dict[str, Any]) -> dict[str, Any]:
@@ -118,7 +125,7 @@ def job(
             with _running_on(threads, scheduler):
                 result = _deliver(function(**_given(keywords)), out, overwrite, table)
                 if summary is not None and (text := summary(result)):
-                    click.echo(text)
+                    click.echo(_with_pairing(text, result))
                 if plot is not None:
                     _draw(result, figure, plot, overwrite, out)
 

@@ -19,7 +19,7 @@ from xqr.core import scratch
 from xqr.core.errors import InputError
 from xqr.core.model import VERSION
 
-_KEYWORD = re.compile(r"\b(\w+)=(?:'([^']*)'|(True|False))?(?=[\s;,.]|$)")
+_KEYWORD = re.compile(r"\b(\w+)=(?:'([^']*)'|(True|False)|(-?\d+|None))?(?=[\s;,.]|$)")
 
 
 def _one_line(message: object, command: click.Command | None) -> str:
@@ -34,6 +34,8 @@ def _one_line(message: object, command: click.Command | None) -> str:
         if not flags:
             return found[0]
         flag = next(flag for flag in flags if flag.startswith("--"))
+        if found[4] is not None:
+            return f"{flag} {found[4].lower()}" if found[1] in ("lag", "floor") else found[0]
         return flag if value is None else f"{flag} {value if value.isalnum() else repr(value)}"
 
     text = re.sub(r"xqr\.set_options\((\w+=\w+)\)", r"\1", " ".join(str(message).split()))

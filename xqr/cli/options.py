@@ -64,6 +64,13 @@ def _scheme(text: str) -> CV | bool:
     return schemes[name](*(int(number) for number in rest.split(":") if rest))
 
 
+def _lag(text: str) -> float | dict[str, float]:
+    if "=" not in text:
+        return float(text)
+    pairs = (word.rpartition("=") for word in _words(text))
+    return {name: float(number) for name, _, number in pairs}
+
+
 def _joined(ctx: click.Context, param: click.Parameter, lists: Any) -> list[Any] | None:
     return [item for items in lists for item in items] or None
 
@@ -143,5 +150,10 @@ regrid = click.option(
     "--regrid",
     type=click.Choice(["nearest", "linear"]),
     help="How to bring a predictor on another grid to the target's cells.",
+)
+lag = click.option(
+    "--lag",
+    type=Parsed("n|name=n", _lag, "a number such as 3, or one for each predictor: sst=3,soi=1"),
+    help="The predictors precede the target by so many months, or days for daily data.",
 )
 overwrite = click.option("--overwrite", is_flag=True, help="Replace outputs that exist.")

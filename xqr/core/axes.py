@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass
 
+import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Data, Name
@@ -25,6 +26,10 @@ def _degrees(letter: str, word: str) -> tuple[str, ...]:
 
 # Copernicus's names for a lead that counts the start month as 1.
 MONTHS_FROM_ONE = ("forecastmonth", "forecast_month", "fcmonth", "leadtime_month")
+
+HINDCAST_YEAR = "hdate"  # ECMWF repeats each start in earlier years, along this dimension
+_PARTS_OF_DATES = ("year", "season", "month", "week", "day", "dayofyear", "hour", "minute")
+_SHORT_DURATIONS = ("second", "minute", "hour", "hr", "h", "day", "d", "pentad", "week")
 
 RULES = {
     "time": Rule(("time",), ("time", "t", "valid_time", "date", "year", "years", "yr")),
@@ -96,7 +101,57 @@ def find(data: Data, role: str) -> Hashable | None:
     if rule.units and not named:
         coords = (name for name in names if name in data.coords)
         named = [k for k in coords if attribute(data.coords.variables[k], "long_name") == role]
-    return named[0] if named else None
+    if named:
+        return named[0]
+    if role == "lead":
+        return _duration_axis(data, names)
+    return _plain_axes(data).get(role) if rule.units else None
+
+
+def _duration_axis(data: Data, names: list[Hashable]) -> Hashable | None:
+    """Return a dimension of durations beside an axis of dates, or what was selected from one."""
+    for name in names:
+        coord = data.coords.variables.get(name)
+        if coord is None or coord.dims not in ((), (name,)) or coord.dtype.kind not in "iufm":
+            continue
+        unit = attribute(coord, "units").removesuffix("s")
+        is_duration = coord.dtype.kind == "m" or unit in _SHORT_DURATIONS
+        # Months and years also count ages and return periods, so they need declared starts.
+        if not is_duration and (unit not in ("month", "year") or find(data, "start") is None):
+            continue
+        if str(name).lower() in (*RULES["time"].names, *_PARTS_OF_DATES):
+            continue
+        others = (other for other in names if other != name and other in data.coords)
+        beside_time = any(_time_evidence(data, other) == 3 for other in others)
+        if beside_time and (coord.values.astype(np.float64) >= 0).all():
+            return name
+    return None
+
+
+def _plain_axes(data: Data) -> dict[str, Hashable]:
+    """Return x and y by role, if they are in degrees, or bare capitals as PyCPT writes them."""
+    coords = data.coords.variables
+    pairs = [pair for pair in (("X", "Y"), ("x", "y")) if pair[0] in coords and pair[1] in coords]
+    mappings = {attribute(coord, "grid_mapping_name") for coord in coords.values()} if pairs else {}
+    if not pairs or set(mappings) - {"", "latitude_longitude"}:
+        return {}
+    names = pairs[0]
+    x, y = (coords[name] for name in names)
+    if any(axis.dtype.kind not in "iuf" or attribute(axis, "standard_name") for axis in (x, y)):
+        return {}
+    units = {attribute(axis, "units") for axis in (x, y)}
+    counts = all(_merely_counts(axis) for axis in (x, y))
+    bare = units == {""} and names == ("X", "Y") and not counts
+    if not bare and not units <= {"degree", "degrees", "deg"}:
+        return {}
+    on_globe = not (np.abs(y.values) > 90).any() and not (np.abs(x.values) > 360).any()
+    return {"longitude": names[0], "latitude": names[1]} if on_globe else {}
+
+
+def _merely_counts(axis: xr.Variable) -> bool:
+    if axis.dtype.kind == "f" or axis.ndim != 1 or not axis.size:
+        return False
+    return bool(axis.values[0] in (0, 1) and (np.diff(axis.values) == 1).all())
 
 
 def _has_places(data: Data, dim: Hashable) -> bool:
@@ -152,6 +207,8 @@ def find_time(data: Data, dim: Name = None) -> Hashable | None:
         if name != lead
     }
     found = [name for name, rank in ranks.items() if any(rank[:2]) and rank == max(ranks.values())]
+    if len(found) == 2 and HINDCAST_YEAR in found:
+        found.remove(HINDCAST_YEAR)
     if len(found) > 1:
         raise InputError(f"{listed(found)} all look like time; choose one with dim=")
     if found:
@@ -159,3 +216,8 @@ def find_time(data: Data, dim: Name = None) -> Hashable | None:
     scalars = [name for name, coord in data.coords.items() if coord.ndim == 0]
     scalars.sort(key=lambda name: name != find(data, "start"))
     return next((name for name in scalars if _time_evidence(data, name)), None)
+
+
+def dim_of(data: Data, dim: Name) -> Name:
+    """Return `dim` if this is one of the inputs that have it."""
+    return dim if dim in data.dims or dim in data.coords else None

@@ -2,10 +2,16 @@
 
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextvars import ContextVar
+from functools import wraps
 from pathlib import Path
+from typing import Any, TypeVar, cast
 
 _PACKAGE = str(Path(__file__).parents[1])
+_SAID: ContextVar[set[str] | None] = ContextVar("warnings of this call", default=None)
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class InputError(ValueError):
@@ -20,8 +26,28 @@ class FitWarning(UserWarning):
     """A result deserves a second look. Raised once per call, never once per cell."""
 
 
-def warn(message: str) -> None:
-    """Raise a `FitWarning` that points at the user's own line."""
+def warning_once(function: Function) -> Function:
+    """Let a function that repeats its work, as for each lead, warn only once of each topic."""
+
+    @wraps(function)
+    def remembering(*arguments: Any, **keywords: Any) -> Any:
+        outer = _SAID.get()
+        token = _SAID.set(set() if outer is None else outer)
+        try:
+            return function(*arguments, **keywords)
+        finally:
+            _SAID.reset(token)
+
+    return cast(Function, remembering)
+
+
+def warn(message: str, topic: str | None = None) -> None:
+    """Raise a `FitWarning` that points at the user's own line. Its topic is by default its text."""
+    said = _SAID.get()
+    if said is not None:
+        if (topic or message) in said:
+            return
+        said.add(topic or message)
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1

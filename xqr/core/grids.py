@@ -1,22 +1,13 @@
-"""Where cells are, and how much area each stands for."""
+"""Where cells are."""
 
-from collections.abc import Hashable
-from typing import Literal
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Data
 from xqr.core.axes import attribute, find
-
-_ROTATED = "grid_latitude"
-_AREA_NAMES = ("area", "cell_area", "areacella", "areacello", "areacellr", "tarea")
-
-
-def is_area(name: Hashable, variable: xr.Variable) -> bool:
-    """Return whether a variable holds the areas of cells."""
-    named = str(name).lower() in _AREA_NAMES or attribute(variable, "standard_name") == "cell_area"
-    return named and variable.dtype.kind in "iuf"
+from xqr.core.errors import InputError
 
 
 def locate(data: Data) -> tuple[xr.DataArray, xr.DataArray] | None:
@@ -26,10 +17,11 @@ def locate(data: Data) -> tuple[xr.DataArray, xr.DataArray] | None:
         return None
     if data.coords[lat].dtype.kind not in "iuf" or data.coords[lon].dtype.kind not in "iuf":
         return None
-    return _in_degrees(data.coords[lat]), _in_degrees(data.coords[lon])
+    return in_degrees(data.coords[lat]), in_degrees(data.coords[lon])
 
 
-def _in_degrees(angle: xr.DataArray) -> xr.DataArray:
+def in_degrees(angle: xr.DataArray) -> xr.DataArray:
+    """Return an angle without its coordinates, and with NaN for fill values."""
     values = angle.values.astype(np.float64)
     values = np.where(np.abs(values) < 990, values, np.nan)  # ocean grids fill their land blocks
     radians = attribute(angle, "units").startswith("rad")
@@ -47,26 +39,49 @@ def unit_vectors(lat: xr.DataArray, lon: xr.DataArray) -> np.ndarray:
     return np.stack([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)], axis=-1)
 
 
-def area_weights(data: Data) -> xr.DataArray:
-    """Return weights in proportion to each cell's area, without coordinates.
+def grid_mapping(data: Data) -> dict[str, Any]:
+    """Return the attributes of CF's grid mapping, if the data has one among its coordinates."""
+    mappings = (coord.attrs for coord in data.coords.values() if "grid_mapping_name" in coord.attrs)
+    return dict(next(mappings, {}))
 
-    A coordinate of cell areas is used if there is one. Otherwise a regular grid gets the cosine
-    of latitude and a curvilinear one the area between its neighbours; stations count equally.
-    """
-    for name, coord in data.coords.items():
-        if is_area(name, coord.variable):
-            areas = coord.values.astype(np.float64)
-            return xr.DataArray(np.where(areas < 1e19, areas, 0).clip(min=0), dims=coord.dims)
+
+def _unprojected(data: Data) -> tuple[xr.DataArray, xr.DataArray] | None:
+    """Work out latitude and longitude from a grid mapping, and the axes that are in its units."""
+    mapping = grid_mapping(data)
+    is_rotated = mapping.get("grid_mapping_name") == "rotated_latitude_longitude"
+    names = ["projection_x_coordinate", "projection_y_coordinate"]
+    if is_rotated:  # a file may have both kinds of axes, and the mapping is that of only one
+        names = ["grid_longitude", "grid_latitude"]
+    axes = {attribute(coord, "standard_name"): coord for coord in data.coords.values()}
+    if not mapping or not set(names) <= set(axes):
+        return None
+    from pyproj import CRS, Transformer
+    from pyproj.exceptions import ProjError
+
+    x, y = (axes[name] for name in names)
+    scale = 1000 if attribute(x, "units").startswith(("km", "kilomet")) else 1
+    y, x = xr.broadcast(*(xr.DataArray(scale * axis.values, dims=axis.dims) for axis in (y, x)))
+    try:
+        lon, lat = Transformer.from_crs(CRS.from_cf(mapping), 4326, always_xy=True).transform(x, y)
+    except (KeyError, ProjError) as error:
+        raise InputError(
+            f"the grid mapping {mapping['grid_mapping_name']!r} cannot be read ({error}); mend "
+            "its attributes, or give the data coordinates of latitude and longitude"
+        ) from error
+    return y.copy(data=lat), x.copy(data=lon)
+
+
+def positions(data: Data) -> tuple[xr.DataArray, xr.DataArray] | None:
+    """Return latitude and longitude, working them out from a CF grid mapping if need be."""
     place = locate(data)
-    if place is not None and place[0].ndim == 2 and min(place[0].shape) > 1:
-        order: Literal[1, 2] = 2 if min(place[0].shape) > 2 else 1
-        along, across = np.gradient(unit_vectors(*place), axis=(0, 1), edge_order=order)
-        area = np.linalg.norm(np.cross(along, across), axis=-1)
-        return xr.DataArray(np.nan_to_num(area), dims=place[0].dims)
-    rotated = (k for k, c in data.coords.items() if attribute(c, "standard_name") == _ROTATED)
-    name = find(data, "latitude") or next(rotated, None)
-    on_own_axis = name in data.coords and data[name].ndim == 1
-    if not on_own_axis or (place is not None and place[0].dims == place[1].dims):
-        return xr.DataArray(1.0)
-    lat = _in_degrees(data[name])
-    return lat.copy(data=np.cos(np.radians(lat.values)).clip(min=0))
+    if place is not None and place[0].notnull().any() and place[1].notnull().any():
+        return place
+    return _unprojected(data)
+
+
+def eastward(lon: np.ndarray) -> np.ndarray:
+    """Return longitudes that increase without a jump, by cutting the circle at their widest gap."""
+    turned = np.unique(lon[np.isfinite(lon)] % 360)
+    gaps = np.diff(turned, prepend=turned[-1] - 360)
+    west = turned[gaps.argmax()]
+    return (lon - west + 1e-9) % 360 + west - 1e-9

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Hashable, Mapping
 from importlib.metadata import version
+from numbers import Real
 from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
@@ -9,7 +10,7 @@ import xarray as xr
 
 from xqr.core.arguments import Data, Floats
 from xqr.core.errors import InputError, listed
-from xqr.core.settings import FORMAT, Settings, read_settings, write_settings
+from xqr.core.settings import FORMAT, Settings, read_settings, without_traits, write_settings
 from xqr.core.status import describe_status, warn_of_status
 
 VERSION = version("xarray-qr")
@@ -17,10 +18,21 @@ VERSION = version("xarray-qr")
 # True of the stored input, but not of anything computed from it.
 _STALE_ON_COORDS = ("bounds", "climatology", "actual_range", "_FillValue", "missing_value")
 
+# The settings that enter a prediction are variables too, so that they stay true in joined models.
+SETTING_VARIABLES = {"origin": "origin", "censor": "censoring_point", "lag": "predictor_lag"}
+_SETTING_LABELS = {
+    "origin": ("year at whose start the intercept holds", 0),
+    "censoring_point": ("least possible value of {}", 1),
+    "predictor_lag": ("months or days by which the predictors precede {}", 0),
+}
+
+MATCHING = ("hindcasts", "pairing")  # the attributes that tell a user what was fitted on what
+
 # What a regression keeps for `validate` and `extrapolation`, and no user came for.
 INTERNAL = (
     *("calibration_mean", "calibration_sst", "calibration_sse", "n_parameters", "max_leverage"),
     *("leverage_factor", "training_design", "training_rows", "training_mean", "fold"),
+    *SETTING_VARIABLES.values(),
 )
 
 # By variable: its long name, with {} for the target's name, and the power of the target's units.
@@ -102,6 +114,24 @@ def make_array(array: xr.DataArray, kind: str, source: Data | None = None) -> xr
     return finished.assign_attrs(xqr_result=kind, history=history(kind, source))
 
 
+def _as_it_stands(model: xr.Dataset, settings: Settings) -> Settings:
+    """Correct the settings of a model for what has since been selected from it, or joined to it."""
+    if isinstance(settings["by"], list) and "season" in model.coords:
+        settings["by"] = np.atleast_1d(model["season"].values).tolist()
+    for name, variable in SETTING_VARIABLES.items():
+        if variable in model.data_vars:
+            values = model.variables[variable].values
+            distinct = np.unique(values[~np.isnan(values)])
+            if len(distinct) == 1 and distinct[0] != settings[name]:
+                settings[name] = distinct[0].item()
+    born_with = settings["coordinates"]
+    if born_with is not None and not set(map(str, model.coords)) <= set(born_with):
+        # It may be one of several that were joined, under the attributes of the first.
+        timing = ("months", "lead", "starts", "labels", "period", "level", "basis")
+        settings = without_traits(settings, *timing) | {"stamp": None, "span": None}
+    return settings
+
+
 def make_model(
     model: xr.Dataset,
     kind: str,
@@ -113,6 +143,19 @@ def make_model(
 
     It prints with the variables in `first` at the top, and the internal ones at the bottom.
     """
+    numbers = {
+        variable: xr.Variable((), float(settings[name]))
+        for name, variable in SETTING_VARIABLES.items()
+        if isinstance(settings.get(name), Real) and variable not in model.variables
+    }
+    if numbers:
+        stated = labelled(
+            xr.Dataset(numbers), _SETTING_LABELS, settings["target"], settings["units"]
+        )
+        model = model.assign(stated.variables)
+    settings = settings | {"coordinates": sorted(map(str, model.coords))}
+    if "lead" in model.dims:  # the settings were taken at one of them
+        settings = without_traits(settings, "months", "lead") | {"span": None}
     names: list[Hashable] = [name for name in first if name in model]
     names += sorted((k for k in model if k not in first), key=lambda name: name in INTERNAL)
     variables = {name: model.variables[name] for name in names}
@@ -159,9 +202,7 @@ def read_model(
         )
     if kinds is not None and kind not in kinds:
         raise InputError(f"{purpose} needs a model from {listed(kinds, 20)}, not {kind!r}")
-    if isinstance(settings["by"], list) and "season" in model.coords:  # some may have been selected
-        settings["by"] = np.atleast_1d(model["season"].values).tolist()
-    return kind, settings
+    return kind, _as_it_stands(model, settings)
 
 
 def require_variables(model: xr.Dataset, names: Collection[str], remedy: str) -> None:

@@ -15,6 +15,8 @@ Settings: TypeAlias = dict[str, Any]
 # What a model has where its method lacks the option, so that no reader need ask if a key is there.
 _DEFAULTS: dict[str, Any] = {
     **dict.fromkeys(("target", "time", "statistic", "by", "cv", "regrid", "censor", "direction")),
+    **dict.fromkeys(("lag", "stamp", "anomaly", "span", "coordinates", "local")),
+    "traits": {},
     **dict.fromkeys(("cells", "terms", "hindcasts"), ()),
 }
 
@@ -66,3 +68,12 @@ def read_settings(text: str, kind: str, saved_format: int) -> dict[str, Any]:
         arguments = dict(settings["cv"])
         settings["cv"] = SCHEMES[arguments.pop("scheme")](**arguments)
     return settings
+
+
+def without_traits(settings: Settings, *forgotten: str) -> Settings:
+    """Return settings that leave some traits of every predictor unchecked."""
+    traits = {
+        name: {key: value for key, value in known.items() if key not in forgotten}
+        for name, known in settings.get("traits", {}).items()
+    }
+    return settings | {"traits": traits}

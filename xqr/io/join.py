@@ -16,7 +16,7 @@ from xqr.core.reading.variables import data_names
 from xqr.core.time.bounds import BOUNDED_ENCODING, bounds_name
 from xqr.core.time.calendars import to_cftime
 from xqr.core.time.timeline import Timeline, read_timeline
-from xqr.core.units import normal_units
+from xqr.core.units import are_known, same_units
 from xqr.io.overlaps import rows_to_keep
 
 Keep: TypeAlias = Literal["first", "last"] | None
@@ -89,8 +89,12 @@ def _require_alike(parts: Parts, lines: dict[Path, Timeline]) -> None:
         "frequencies": {p: line.frequency for p, line in lines.items() if len(line) > 3},
     }
     for name in first.data_vars:
-        units = {p: normal_units(str(d[name].attrs.get("units", ""))) for p, d in parts.items()}
-        traits[f"units of {name!r}"] = {p: text for p, text in units.items() if text}
+        units = {p: str(d[name].attrs.get("units", "")) for p, d in parts.items()}
+        known = {p: text for p, text in units.items() if are_known(text)}
+        usual = next(iter(known.values()), "")
+        traits[f"units of {name!r}"] = {
+            p: usual if same_units(text, usual) else text for p, text in known.items()
+        }
     for what, values in traits.items():
         if len(holders := {value: p for p, value in reversed(values.items())}) > 1:
             (a, one), (b, another) = list(holders.items())[:2]

@@ -14,7 +14,8 @@ _NUMBER = re.compile(r"[+-]?(?:\d[\d.,]*|[.,]\d+)(?:e[+-]?\d+)?|[+-]?inf", re.I)
 _GROUP_SPACE = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))")
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("+"), ord("9") + 1)}
 _CLOCK = re.compile(
-    r"(?:t|,? +)(\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)? *([ap]m)? *(?:z|utc|gmt|[+-]\d\d:?\d\d)?$"
+    r"(?:t|,? +)(\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)? *([ap]m)? *"
+    r"(z|(?:utc|gmt)?[+-]\d\d(?::?\d\d)?|utc|gmt)?$"
 )
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
 
@@ -76,6 +77,7 @@ class Stamp(NamedTuple):
     day: int
     seconds: int = 0
     open: bool = False
+    offset: int | None = None  # seconds ahead of UTC, if a zone is written
 
     def date(self, dayfirst: bool = False) -> datetime:
         """Return the date; raise ValueError if there is none such."""
@@ -83,16 +85,22 @@ class Stamp(NamedTuple):
         return datetime(self.year, month, day) + timedelta(seconds=self.seconds)
 
 
-def _split_clock(text: str) -> tuple[str, int]:
-    if (clock := _CLOCK.search(text)) is None:
-        return text, 0
-    hour = int(clock[1]) % 12 + 12 * (clock[4] == "pm") if clock[4] else int(clock[1])
-    return text[: clock.start()], 3600 * hour + 60 * int(clock[2]) + int(clock[3] or 0)
+def _offset(zone: str) -> int:
+    digits = re.sub(r"\D", "", zone).ljust(4, "0")
+    return (-1 if "-" in zone else 1) * (3600 * int(digits[:2]) + 60 * int(digits[2:]))
 
 
 def to_stamp(text: str) -> Stamp | None:
     """Read a date or a month whose year has four digits; None for anything else."""
-    text, seconds = _split_clock(_WEEKDAY.sub("", text.lower()))
+    text = _WEEKDAY.sub("", text.lower())
+    if (clock := _CLOCK.search(text)) is None:
+        return _to_date(text, 0)
+    hour = int(clock[1]) % 12 + 12 * (clock[4] == "pm") if clock[4] else int(clock[1])
+    stamp = _to_date(text[: clock.start()], 3600 * hour + 60 * int(clock[2]) + int(clock[3] or 0))
+    return stamp._replace(offset=_offset(clock[5])) if stamp and clock[5] else stamp
+
+
+def _to_date(text: str, seconds: int) -> Stamp | None:
     if packed := re.fullmatch(r"([12]\d{3})([01]\d)([0-3]\d)?([0-2]\d)?", text):
         year, month, day, hour = packed.groups()
         return Stamp(int(year), int(month), int(day or 1), seconds + 3600 * int(hour or 0))

@@ -15,6 +15,11 @@ _DESCRIPTION = re.compile(r"lat(itude)?|lon(gitude)?|elev(ation)?|alt(itude)?|he
 _SAMPLE = "sample of the table"
 
 
+def names_stations(title: str) -> bool:
+    """Return whether a column's title says that it holds the stations' names or numbers."""
+    return bool(_STATION.fullmatch(title))
+
+
 def _station_column(table: xr.Dataset) -> Hashable | None:
     for name, column in table.data_vars.items():
         named = _STATION.fullmatch(str(name)) and column.notnull().all()

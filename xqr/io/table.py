@@ -11,6 +11,7 @@ import xarray as xr
 
 from xqr.core.errors import InputError, listed
 from xqr.core.reading.fills import mask_fills
+from xqr.core.time.calendars import are_instants, in_utc
 from xqr.io.sheet import TIME_WORDS, YEAR_WORDS, Sheet, read_sheet
 from xqr.io.spellings import (
     Stamp,
@@ -21,9 +22,11 @@ from xqr.io.spellings import (
     to_number,
     to_stamp,
 )
-from xqr.io.stations import by_station
+from xqr.io.stations import by_station, names_stations
 
 _DAY_OF_YEAR = re.compile(r"doy|yday|day[ _]?of[ _]?year", re.I)
+_IDENTIFIER = re.compile(r"0\d+|\d{16,}|.*[^\W\d_].*")  # what a number would not keep as written
+_BEFORE_PRESENT = re.compile(r"(?<![a-z])(b\.?p\.?|before present)(?![a-z])", re.I)
 _CLOCK = re.compile(r"([01]?\d|2[0-4])(?::(\d\d))?(?::(\d\d))?")
 _DATE_PARTS = (r"month|mon|mo|mm|monat|mois|mes", r"day|dy|dd|tag|jour|d[ií]a", r"hour|hr|hh")
 
@@ -48,6 +51,9 @@ def _read_columns(sheet: Sheet, indices: list[int], decimal: str | None) -> dict
     columns, numbers = {}, {}
     for index in indices:
         cells = sheet.column(index)
+        if names_stations(sheet.names[index]) and any(map(_IDENTIFIER.fullmatch, cells)):
+            columns[index] = np.array(cells, object)
+            continue
         bare = [bare_number(cell) for cell in cells]
         words = [k for k, cell in enumerate(cells) if not bare[k] and not is_missing(cell)]
         if len(words) > sum(map(bool, bare)) and not all(
@@ -133,6 +139,8 @@ def _from_parts(sheet: Sheet, years: np.ndarray, parts: list[int]) -> list[Stamp
         if None in numbers:
             raise sheet.fault(row, f"{listed(texts)} is not a part of a date; write numbers")
         month, day, hour = numbers + [1, 0][len(numbers) - 1 :]
+        if (hour or 0) > 24:
+            raise sheet.fault(row, f"{texts[2]!r} is no hour; write a number from 0 to 24")
         stamps.append(Stamp(int(year), month or 0, day or 0, 3600 * (hour or 0)))
     return stamps
 
@@ -159,19 +167,39 @@ def _time_of_day(sheet: Sheet) -> tuple[np.ndarray, list[int]]:
     return np.zeros(1, "timedelta64[s]"), []
 
 
-def _time_axis(sheet: Sheet, dayfirst: bool | None) -> tuple[str, np.ndarray, list[int]]:
+def _zoned(sheet: Sheet, stamps: list[Stamp], clock: np.ndarray) -> xr.Variable:
+    """Return instants that have a zone in UTC, and other dates as they are written."""
+    offsets = [stamp.offset for stamp in stamps]
+    if all(offset is None for offset in offsets) or not are_instants(clock):
+        return xr.Variable("time", clock)
+    if None in offsets:
+        raise sheet.fault(offsets.index(None), "this time has no zone, as others have; add it")
+    return in_utc("time", clock, clock - np.array(offsets).astype("timedelta64[s]"), {})
+
+
+def _repeats_month(sheet: Sheet, column: int, dates: np.ndarray) -> bool:
+    """Return whether a column only repeats the month of each date, since "mm" may be rain."""
+    cells = [cell.removesuffix(".0") for cell in sheet.column(column)]
+    numbers = [int(cell) if cell.isdecimal() else month_number(cell) for cell in cells]
+    return numbers == (dates.astype("datetime64[M]").astype(np.int64) % 12 + 1).tolist()
+
+
+def _time_axis(sheet: Sheet, dayfirst: bool | None) -> tuple[str, Any, list[int]]:
     """Return the name and values of time, and the columns that it was read from."""
     name, parts = sheet.names[sheet.time], _date_columns(sheet)
     stamps = [to_stamp(cell) for cell in sheet.column(sheet.time)]
     if any(stamps):
         if None in stamps:
             raise sheet.fault(stamps.index(None), "this row has no full date, as others have")
-        dates = _dates(sheet, [stamp for stamp in stamps if stamp], dayfirst)
+        full = [stamp for stamp in stamps if stamp]
+        dates = _dates(sheet, full, dayfirst)
+        if parts and not _repeats_month(sheet, parts[0], dates):
+            parts = []
         repeats = [k for k, text in enumerate(sheet.names) if YEAR_WORDS.fullmatch(text)]
         if not any(stamp and stamp.seconds for stamp in stamps):
             offsets, clock = _time_of_day(sheet)
             dates, repeats = dates + offsets, repeats + clock
-        return name or "time", dates, [sheet.time, *parts, *repeats]
+        return name or "time", _zoned(sheet, full, dates), [sheet.time, *parts, *repeats]
     years = _years(sheet)
     if parts and years.dtype.kind == "i":
         return "time", _dates(sheet, _from_parts(sheet, years, parts), False), [sheet.time, *parts]
@@ -199,13 +227,19 @@ def _months_across(path: Path, years: np.ndarray, columns: list[np.ndarray]) -> 
 def read_table(path: Path, dayfirst: bool | None, decimal: str | None) -> xr.Dataset:
     """Return the series of a CSV file under its own column names."""
     sheet = read_sheet(path)
-    time, stamps, used = _time_axis(sheet, dayfirst)
+    time, axis, used = _time_axis(sheet, dayfirst)
+    stamps = np.asarray(axis)
     others = [
         k for k, name in enumerate(sheet.names) if k not in used and (name or any(sheet.column(k)))
     ]
     columns = _read_columns(sheet, others, decimal)
     by_month = {month_number(sheet.names[k]): v for k, v in columns.items() if v.dtype.kind == "f"}
     if stamps.dtype.kind == "i" and all(month in by_month for month in range(1, 13)):
+        if [month for month in by_month if month] != list(range(1, 13)):
+            raise InputError(
+                f"the months of {path} do not run from January to December, so it is not known "
+                "which year each belongs to; give the table a row for each date"
+            )
         return _months_across(path, stamps, [by_month[month] for month in range(1, 13)])
     variables: dict[Hashable, Any] = {}
     time = time.replace("/", " per ")
@@ -220,7 +254,9 @@ def read_table(path: Path, dayfirst: bool | None, decimal: str | None) -> xr.Dat
         variables[name] = time, values, {"long_name": title or name}
     if not variables:
         raise InputError(f"{path} has times but no values; check its separators")
-    attrs = {"axis": "T"} | ({} if stamps.dtype.kind == "M" else {"units": "year"})
+    attrs = {"axis": "T"} | getattr(axis, "attrs", {})
+    if stamps.dtype.kind != "M":
+        attrs["units"] = "years BP" if _BEFORE_PRESENT.search(time) else "year"
     table = by_station(xr.Dataset(variables, {time: (time, stamps, attrs)}), time, path)
     # A table has no way to declare its mark for a gap.
     return table.assign({name: mask_fills(table[name], time) for name in table.data_vars})

@@ -5,20 +5,25 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
+from xqr.core.areas import area_weights
 from xqr.core.arguments import AnyData, Name
 from xqr.core.axes import find, find_time
 from xqr.core.cells.regrid import onto_cells
-from xqr.core.cells.weights import CellWeights
-from xqr.core.errors import InputError, listed
-from xqr.core.grids import area_weights, locate
+from xqr.core.cells.weights import NOT_HORIZONTAL, CellWeights
+from xqr.core.chunked.lazy import by_cells
+from xqr.core.errors import InputError, listed, warn, warning_once
+from xqr.core.grids import locate, positions
 from xqr.core.model import history, make_result
 from xqr.core.reading.field import Cells
 from xqr.core.reading.fills import mask_fills
+from xqr.core.reading.traits import ANOMALY
 from xqr.core.reading.variables import data_names, pick, tidy
 
 Range = tuple[float, float] | slice | None
 
-_STILL_TRUE = ("units", "long_name", "standard_name", "xqr_anomaly")
+_FEW_CELLS = 30  # too few to tell a mark for a gap from the values beside it
+_NOTICEABLE = 0.25  # of the mean's standard deviation
+_STILL_TRUE = ("units", "long_name", "standard_name", ANOMALY)
 
 
 def _ends(limits: slice, angle: xr.DataArray) -> tuple[float, float]:
@@ -32,7 +37,7 @@ def _inside(array: xr.DataArray, lat: Range, lon: Range) -> xr.DataArray:
     inside = xr.DataArray(True)
     if lat is None and lon is None:
         return inside
-    if (place := locate(array)) is None:
+    if (place := locate(array) or positions(array)) is None:
         raise InputError(f"{array.name!r} has no latitude and longitude; drop lat= and lon=")
     for name, limits, angle in (("lat", lat, place[0]), ("lon", lon, place[1])):
         if limits is None:
@@ -51,15 +56,15 @@ def _inside(array: xr.DataArray, lat: Range, lon: Range) -> xr.DataArray:
 
 
 def _horizontal_dims(array: xr.DataArray, dim: Name) -> list[Hashable]:
-    if (place := locate(array)) is not None:
+    if (place := locate(array) or positions(array)) is not None:
         return list({*place[0].dims, *place[1].dims})
-    others = [find_time(array, dim), find(array, "lead"), find(array, "member"), "quantile"]
-    return [name for name in array.dims if name not in others]
+    others = [find_time(array, dim), find(array, "lead"), find(array, "member")]
+    return [name for name in array.dims if name not in (*others, *NOT_HORIZONTAL)]
 
 
-def _weights(array: xr.DataArray, weights: CellWeights) -> xr.DataArray:
+def _weights(array: xr.DataArray, weights: CellWeights, dim: Name) -> xr.DataArray:
     if weights is None:
-        return area_weights(array)
+        return area_weights(array, _horizontal_dims(array, dim))
     if weights is False:
         return xr.DataArray(1.0)
     if not isinstance(weights, xr.DataArray):
@@ -72,21 +77,49 @@ def _weights(array: xr.DataArray, weights: CellWeights) -> xr.DataArray:
     return weights
 
 
+def _warn_of_changing_cover(
+    array: xr.DataArray,
+    weights: xr.DataArray,
+    mean: xr.DataArray,
+    horizontal: list[Hashable],
+    time: Hashable,
+) -> None:
+    """Notice gaps that move the mean, as when a cold station closes."""
+    present = array.notnull()
+    if not (present.any([time]) & ~present.all([time])).any():
+        return
+    # What the mean would do if every cell stayed at its own average, and only the gaps changed.
+    shift = array.mean([time]).where(present).weighted(weights).mean(horizontal)
+    if (shift.std([time]) > _NOTICEABLE * mean.std([time]) + 1e-9 * abs(mean).max([time])).any():
+        warn(
+            f"the cells of {array.name!r} that have data change with time, which by itself moves "
+            "their mean; average anomalies from deseasonalize, or only the complete cells"
+        )
+
+
 def _mean(
     array: xr.DataArray, lat: Range, lon: Range, weights: CellWeights, dim: Name
 ) -> xr.DataArray:
-    weights = (_weights(array, weights) * _inside(array, lat, lon)).astype(np.float64)
+    weights = (_weights(array, weights, dim) * _inside(array, lat, lon)).astype(np.float64)
     if not weights.any():
         raise InputError(f"no cell of {array.name!r} has any weight; check the weights and the box")
     horizontal = _horizontal_dims(array, dim)
+    time = find_time(array, dim)
     # Along a row of cells, since whole series are costly to read from an archive.
-    array = mask_fills(array, max(horizontal, key=lambda d: (array.sizes[d], str(d)), default=None))
+    along = max(horizontal, key=lambda name: (array.sizes[name], str(name)), default=None)
+    in_memory = array.chunks is None
+    if time in array.dims and array.sizes.get(along, 1) < min(_FEW_CELLS, array.sizes[time]):
+        along = time
+    array = mask_fills(array if along != time else by_cells(array, time), along)
     mean = array.weighted(weights).mean(horizontal)
+    if in_memory and time in array.dims:
+        _warn_of_changing_cover(array, weights, mean, horizontal, time)
     mean.attrs = {name: value for name, value in array.attrs.items() if name in _STILL_TRUE}
     mean.attrs.setdefault("long_name", f"area mean of {array.name}")
     return mean.assign_attrs(cell_methods="area: mean")
 
 
+@warning_once
 def area_mean(
     data: AnyData,
     *,
@@ -98,9 +131,8 @@ def area_mean(
 ) -> AnyData:
     """Average over the horizontal dimensions, by area.
 
-    The mean is ``sum a y / sum a`` over the cells that have a value at that time. The areas a are
-    those of a cell-area variable if there is one, the cosine of latitude on a regular grid, and
-    the spacing of the cells on a curvilinear one. Stations count equally.
+    The mean is ``sum a y / sum a`` over the cells that have a value at that time. The areas a come
+    from cell measures, from bounds, or else from the spacing of the cells. Stations count equally.
 
     Parameters
     ----------

@@ -10,9 +10,10 @@ import xarray as xr
 
 from xqr.core.arguments import Data, Ints, Name, Quantiles, check_quantiles
 from xqr.core.cells.regrid import Regrid
-from xqr.core.errors import FitWarning, InputError
+from xqr.core.errors import FitWarning, InputError, warning_once
 from xqr.core.model import described, make_result, quantile_coord, read_model
 from xqr.core.reading.field import common_times
+from xqr.core.reading.lags import Lag, check_lag, lag_of
 from xqr.core.time.groups import GROUP_DIMS, By
 from xqr.core.time.periods import Period, period_rows
 from xqr.core.time.timeline import Timeline
@@ -70,6 +71,7 @@ def _wins(scores: xr.Dataset, cells: tuple[Hashable, ...]) -> dict[str, xr.DataA
     }
 
 
+@warning_once
 def compare_downscaling(
     data: Data,
     predictors: Predictors,
@@ -85,6 +87,7 @@ def compare_downscaling(
     regrid: Regrid = "nearest",
     criterion: Criterion = "rmse",
     pool: Pool = "seasons",
+    lag: Lag = None,
     target: Name = None,
     dim: Name = None,
 ) -> xr.Dataset:
@@ -106,7 +109,7 @@ def compare_downscaling(
         training period, or beyond this value.
     ridge : "auto", float or list of float
         As for `least_squares`.
-    penalty, scale, by, regrid, criterion, pool, target, dim
+    penalty, scale, by, regrid, criterion, pool, lag, target, dim
         As for `downscale`.
 
     Returns
@@ -128,15 +131,17 @@ def compare_downscaling(
     ('rival', 'season')
     """
     levels = check_quantiles(quantiles)
-    y = prepare(data, predictors, target=target, dim=dim, regrid=regrid).y
+    lag = check_lag(lag)
+    y = prepare(data, predictors, target=target, dim=dim, regrid=regrid, lag=lag).y
     learned, scored = _split(y.timeline, train, test)
     known, record = y.take(learned).data, y.take(np.union1d(learned, scored)).data
     x, future = predictor_arrays(predictors, data, dim), []
     for array in x:
         field = predictor_field(array, y.cells, dim)
-        future.append(field.take(common_times([y.take(scored), field])[0][1]).data)
+        rows, _ = common_times([y.take(scored), field], {1: lag_of(lag, field)})
+        future.append(field.take(rows[1]).data)
 
-    shared: dict[str, Any] = {"regrid": regrid, "dim": dim}
+    shared: dict[str, Any] = {"regrid": regrid, "lag": lag, "dim": dim}
     options: dict[str, Any] = {"penalty": penalty, "scale": scale, "criterion": criterion}
     smoothed = partial(downscale, known, x, levels, pool=pool, **options, **shared)
     lsqr = smoothed(by=by)

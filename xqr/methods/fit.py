@@ -14,6 +14,7 @@ from xqr.core.arguments import (
 )
 from xqr.core.cells.regrid import Regrid
 from xqr.core.model import make_model
+from xqr.core.reading.lags import Lag, check_lag
 from xqr.core.settings import Settings
 from xqr.core.time.folds import CV
 from xqr.core.time.groups import By
@@ -41,6 +42,7 @@ def fit(
     samples: int | None = None,
     seed: int = 0,
     regrid: Regrid = None,
+    lag: Lag = None,
     target: Name = None,
     dim: Name = None,
 ) -> xr.Dataset:
@@ -82,6 +84,10 @@ def fit(
         Seeds the bootstrap.
     regrid : "nearest" or "linear", optional
         How to bring a predictor on another grid to the target's cells.
+    lag : int or mapping, optional
+        The predictors precede the target by so many months, or days for daily data; a mapping
+        gives each its own, by name. It settles the pairing of times, and predictions get the
+        target's times.
     target, dim : str, optional
         The target, where `data` has several, and the time dimension, where it is not found.
 
@@ -106,13 +112,16 @@ def fit(
     levels = check_quantiles(quantiles)
     check_choice("regularize", regularize or False, (False, True))
     check_order(0 if ar is None or ar is False else ar, ar_steps)
-    settings: Settings = {"by": by, "cv": cv, "regrid": regrid}
+    lag = check_lag(lag)
+    settings: Settings = {"by": by, "cv": cv, "regrid": regrid, "lag": lag}
     settings |= {"censor": censor, "ar": ar or None, "ar_steps": ar_steps}
     settings |= {"regularize": regularize or None}
     settings |= interval_options(confidence, interval, samples, seed)
 
     def estimate(x: Predictors) -> xr.Dataset:
-        regression = prepare(data, x, target=target, dim=dim, weights=weights, regrid=regrid)
+        regression = prepare(
+            data, x, target=target, dim=dim, weights=weights, regrid=regrid, lag=lag
+        )
         settings.update(regression.settings())
         return fit_quantiles(regression, levels, settings)
 

@@ -8,9 +8,12 @@ import xarray as xr
 
 from xqr.core.arguments import Data, Name, Quantiles
 from xqr.core.cells.regrid import Regrid
-from xqr.core.errors import InputError, listed
+from xqr.core.errors import InputError, listed, warning_once
+from xqr.core.joined import each_part
 from xqr.core.model import described, kind_of, make_array, require_variables
 from xqr.core.reading.forecasts import marked_valid
+from xqr.core.reading.traits import ANOMALY
+from xqr.core.settings import Settings
 from xqr.methods.kinds import read_kind
 from xqr.regression.apply import each_lead
 from xqr.regression.crossval import sort_quantiles
@@ -36,6 +39,21 @@ def _own_options_only(function: Function) -> Function:
     return cast(Function, checked)
 
 
+def _require_every_term(model: xr.Dataset, settings: Settings) -> None:
+    """Refuse a model with a term cut out, since the other coefficients were fitted beside it."""
+    if "term" not in model.coords:
+        return
+    if "term" not in model.dims:
+        raise InputError("one term of a model cannot predict; leave out the selection of term")
+    left = set(map(str, model["term"].values))
+    if missing := [term for term in settings["terms"] if term not in left]:
+        raise InputError(
+            f"the term {listed(missing)} was cut out of the model, whose other coefficients "
+            "depend on it; fit again without it or, to hold it at zero, set its coef to 0"
+        )
+
+
+@warning_once
 @_own_options_only
 def predict(
     model: xr.Dataset,
@@ -61,7 +79,8 @@ def predict(
         A model, or a selection of its quantiles, seasons or cells.
     x : Dataset or DataArray
         The predictors under the names, and in the units, that they had in training. For `mos`
-        this is a forecast; for `trend`, dates, years, or any data with a time axis.
+        this is a forecast, or a mapping of the models' names to their forecasts; for `trend`,
+        dates, years, or any data with a time axis.
     quantiles : float or list of float, optional
         For `least_squares`: give error bars at these levels, in place of the mean.
     error : "estimate", "prediction" or "validation", optional
@@ -85,7 +104,8 @@ def predict(
     Returns
     -------
     DataArray
-        ``(quantile, time, cells)`` in the target's units; NaN where a predictor is missing.
+        ``(quantile, time, cells)`` in the target's units; NaN where a predictor is missing. The
+        times are those of `x` or, for a model fitted with ``lag=``, those that it predicts.
 
     References
     ----------
@@ -98,8 +118,7 @@ def predict(
     ('quantile', 'time', 'lat', 'lon')
     """
     kind, settings = read_kind(model, "predict", "predict")
-    if "term" in model.coords and "term" not in model.dims:
-        raise InputError("one term of a model cannot predict; leave out the selection of term")
+    _require_every_term(model, settings)
     if kind.design is not None:
         require_variables(model, ["coef"], "keep it when selecting variables")
     if not as_list(x):
@@ -109,13 +128,19 @@ def predict(
     options |= {"regrid": regrid, "dim": dim}
     given = {name: value for name, value in options.items() if value is not None}
 
-    def one_lead(fitted: xr.Dataset, part: Any) -> xr.Dataset:
-        assert kind.predict is not None
-        return kind.predict(fitted, settings, part, **given).to_dataset(name="prediction")
+    def one_model(part: xr.Dataset) -> xr.DataArray:
+        own = read_kind(part, "predict", "predict")[1]
 
-    prediction = each_lead(model, settings, x, dim, one_lead)["prediction"]
-    prediction = marked_valid(sort_quantiles(prediction), settings["time"])
+        def one_lead(fitted: xr.Dataset, new: Any) -> xr.Dataset:
+            assert kind.predict is not None
+            return kind.predict(fitted, own, new, **given).to_dataset(name="prediction")
+
+        return each_lead(part, own, x, dim, one_lead)["prediction"]
+
+    prediction = marked_valid(sort_quantiles(each_part(model, one_model)), settings["time"])
     what = "quantile of " if "quantile" in prediction.coords else ""
     name = settings["target"]
     prediction = described(prediction, f"predicted {what}{name}", settings["units"])
+    if settings["anomaly"]:
+        prediction.attrs[ANOMALY] = settings["anomaly"]
     return make_array(prediction, "prediction", model)

@@ -6,6 +6,7 @@ from typing import Literal
 import xarray as xr
 
 from xqr.core.arguments import DEFAULT_QUANTILES, Data, Name, Quantiles, check_quantiles
+from xqr.core.errors import warning_once
 from xqr.core.model import described, make_model
 from xqr.core.settings import Settings
 from xqr.core.time.folds import CV
@@ -19,6 +20,7 @@ from xqr.regression.problem import Weights, prepare_alone
 _FIRST = ("slope", "slope_lower", "slope_upper", "significant", "pvalue", "standard_error")
 
 
+@warning_once
 def trend(
     data: Data,
     quantiles: Quantiles = DEFAULT_QUANTILES,

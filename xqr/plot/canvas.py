@@ -1,8 +1,6 @@
 """What all figures share: axes, line colours, labels as plain text, and time along an axis."""
 
 import re
-from collections.abc import Hashable, Mapping
-from numbers import Real
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -10,12 +8,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from xqr.core.arguments import AnyData
-from xqr.core.axes import find
 from xqr.core.errors import InputError
-from xqr.core.grids import unit_vectors
+from xqr.core.time.calendars import PERIOD
 from xqr.core.time.timeline import read_timeline
-from xqr.plot.domain import positions
 
 # Okabe and Ito's colours, which stay distinct with any colour vision.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -40,6 +35,10 @@ def value_text(coord: xr.DataArray, clock: bool = False) -> str:
     """Write a scalar coordinate for a title: "quantile 0.9", or a date and its `clock` time."""
     value = coord.values[()]
     if coord.dtype.kind == "M" or hasattr(value, "calendar"):
+        if coord.attrs.get(PERIOD, 1) > 1 and not coord.isnull():
+            line = read_timeline(xr.DataArray([value], attrs=coord.attrs))
+            if line.months_long > 1 and line.meaning != "predictor":
+                return line.label(0)
         return str(value)[: 16 if clock else 10].replace("T", " ")
     if coord.dtype.kind == "m":
         return plain(f"{coord.name} {value / np.timedelta64(1, 'D'):g} days")
@@ -89,32 +88,3 @@ def time_values(time: xr.DataArray) -> np.ndarray:
         return time.values
     line = read_timeline(time)
     return time.values if line.frequency == "index" else line.decimal_year
-
-
-def at_cell(data: AnyData, cell: Mapping[Hashable, Any] | None) -> AnyData:
-    """Select the cell nearest to `cell`, such as {"lat": -6, "lon": 35} or {"station": "Kiel"}."""
-    if not cell:
-        return data
-    wanted = dict(cell)
-    given = xr.Dataset(coords=dict.fromkeys(wanted, 0.0))
-    lat, lon = (
-        name if (name := find(data, axis)) in wanted else find(given, axis)
-        for axis in ("latitude", "longitude")
-    )
-    is_point = all(isinstance(wanted.get(name), Real) for name in (lat, lon))
-    place = positions(data) if is_point else None
-    if place is not None and place[0].dims + place[1].dims:
-        point = unit_vectors(*(xr.DataArray(float(wanted.pop(name))) for name in (lat, lon)))
-        grid = xr.broadcast(*place)[0]
-        nearest = np.unravel_index(np.nanargmax(unit_vectors(*place) @ point), grid.shape)
-        data = data.isel(dict(zip(grid.dims, nearest, strict=True)))
-    for dim, label in wanted.items():
-        try:
-            numeric = data[dim].dtype.kind == "f"
-            data = data.sel({dim: label}, method="nearest" if numeric else None)
-        except (KeyError, ValueError) as error:
-            raise InputError(
-                f"cell= names {dim}={label!r}, which is not there; the dimensions are "
-                f"{', '.join(map(str, data.dims))}"
-            ) from error
-    return data

@@ -1,48 +1,15 @@
 """The part of the globe that some cells cover, and the projection that suits it."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import cartopy.crs as ccrs
 import numpy as np
-import xarray as xr
 
 from xqr.core.arguments import Data
-from xqr.core.axes import attribute
-from xqr.core.grids import locate
+from xqr.core.grids import eastward, grid_mapping
 
 DEGREES = ccrs.PlateCarree()
-
-
-def _grid_mapping(data: Data) -> dict[str, Any]:
-    mappings = (coord.attrs for coord in data.coords.values() if "grid_mapping_name" in coord.attrs)
-    return dict(next(mappings, {}))
-
-
-def positions(data: Data) -> tuple[xr.DataArray, xr.DataArray] | None:
-    """Return latitude and longitude, working them out from a CF grid mapping if need be."""
-    axes = {attribute(coord, "standard_name"): coord for coord in data.coords.values()}
-    x = axes.get("grid_longitude", axes.get("projection_x_coordinate"))
-    y = axes.get("grid_latitude", axes.get("projection_y_coordinate"))
-    place, mapping = locate(data), _grid_mapping(data)
-    if place is not None and not (place[0].notnull().any() and place[1].notnull().any()):
-        place = None
-    if place is not None or x is None or y is None or not mapping:
-        return place
-    from pyproj import CRS, Transformer
-
-    scale = 1000 if attribute(x, "units") == "km" else 1
-    y, x = xr.broadcast(*(xr.DataArray(scale * axis.values, dims=axis.dims) for axis in (y, x)))
-    lon, lat = Transformer.from_crs(CRS.from_cf(mapping), 4326, always_xy=True).transform(x, y)
-    return y.copy(data=lat), x.copy(data=lon)
-
-
-def eastward(lon: np.ndarray) -> np.ndarray:
-    """Return longitudes that increase without a jump, by cutting the circle at their widest gap."""
-    turned = np.unique(lon[np.isfinite(lon)] % 360)
-    gaps = np.diff(turned, prepend=turned[-1] - 360)
-    west = turned[gaps.argmax()]
-    return (lon - west + 1e-9) % 360 + west - 1e-9
 
 
 @dataclass(frozen=True)
@@ -87,7 +54,7 @@ class Domain:
 
 def choose_projection(domain: Domain, data: Data) -> ccrs.Projection:
     """Return the projection in which a domain is least distorted and has no seam."""
-    mapping = _grid_mapping(data)
+    mapping = grid_mapping(data)
     if domain.is_global:
         return ccrs.Robinson(domain.centre)
     if mapping.get("grid_mapping_name") == "rotated_latitude_longitude":

@@ -15,10 +15,11 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from xqr.core.model import described, require_variables
-from xqr.plot.canvas import COLOURS, MOST_PANELS, at_cell, label_of, plain
+from xqr.plot.canvas import COLOURS, MOST_PANELS, label_of, plain
 from xqr.plot.charts import show
 from xqr.plot.maps import map_dims
 from xqr.plot.panels import legend_below, line_style, slices, titled_panels
+from xqr.plot.places import at_cell
 
 _GROUPS = ("lead", "season", "month")
 NOT_CELLS = (*_GROUPS, "fold", "term", "quantile")

@@ -8,7 +8,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from xqr.core.errors import InputError, listed
-from xqr.plot.canvas import MOST_PANELS, at_cell, make_axes, plain, value_text
+from xqr.plot.canvas import MOST_PANELS, make_axes, plain, value_text
+from xqr.plot.places import at_cell
 
 _PANEL_DIMS = ("lead", "quantile", "season", "month")
 

@@ -4,12 +4,34 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
+import xarray as xr
+
 from xqr.core.arguments import Data
-from xqr.core.errors import InputError
+from xqr.core.axes import attribute
+from xqr.core.errors import InputError, warn
+from xqr.core.grids import positions
 from xqr.core.model import is_model, kind_of, read_model
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_MAPPED_AXES = ("projection_x_coordinate", "grid_longitude")
+
+
+def _warn_if_unplaced(result: Data) -> None:
+    """Say why a projected or rotated grid is not drawn as a map."""
+    if not isinstance(result, xr.Dataset | xr.DataArray):
+        return
+    axes = [c for c in result.coords.values() if attribute(c, "standard_name") in _MAPPED_AXES]
+    if not any(axis.size > 1 for axis in axes):
+        return
+    variables = result.variables if isinstance(result, xr.Dataset) else {}
+    mapped = any("grid_mapping_name" in variable.attrs for variable in variables.values())
+    if not mapped and positions(result) is None:
+        warn(
+            f"{axes[0].name!r} cannot be placed on a map without its grid mapping; pass the whole "
+            "Dataset, or open the file with xqr.open_dataset"
+        )
 
 
 def plot(result: Data, kind: str | None = None, **options: Any) -> "Figure":
@@ -45,6 +67,7 @@ def plot(result: Data, kind: str | None = None, **options: Any) -> "Figure":
     """
     if is_model(result):
         read_model(result)
+    _warn_if_unplaced(result)
     name = str(kind_of(result))
     known = name.isidentifier() and find_spec(f"xqr.plot.results.{name}") is not None
     module = import_module(f"xqr.plot.results.{name if known else 'field'}")

@@ -10,8 +10,9 @@ from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
 
 from xqr.core.model import read_model, require_variables
-from xqr.plot.canvas import at_cell, label_of, make_axes, plain, value_text
+from xqr.plot.canvas import label_of, make_axes, plain, value_text
 from xqr.plot.panels import styled
+from xqr.plot.places import at_cell
 
 _LEVEL = 0.05
 _GUIDE = {"color": "0.4", "linestyle": "--", "linewidth": 0.8}

@@ -8,8 +8,8 @@ import xarray as xr
 from matplotlib.cbook import normalize_kwargs
 from matplotlib.collections import Collection
 
-from xqr.core.grids import is_rectilinear, unit_vectors
-from xqr.plot.domain import DEGREES, Domain, eastward
+from xqr.core.grids import eastward, is_rectilinear, unit_vectors
+from xqr.plot.domain import DEGREES, Domain
 
 _MOST_STATIONS = 2000
 _RASTER_PIXELS = 900

@@ -13,9 +13,10 @@ from matplotlib.ticker import FixedLocator, MaxNLocator
 
 from xqr.core.arguments import Data
 from xqr.core.errors import InputError, listed
+from xqr.core.grids import positions
 from xqr.plot.canvas import MOST_PANELS, label_of, make_axes, plain, value_text, value_texts
 from xqr.plot.coastline import coastline
-from xqr.plot.domain import DEGREES, Domain, choose_projection, positions
+from xqr.plot.domain import DEGREES, Domain, choose_projection
 from xqr.plot.layers import make_layer
 from xqr.plot.scales import Scale, colour_scale
 

@@ -7,13 +7,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Floats, Ints, Name
+from xqr.core.arguments import Data, Floats, Ints, Name
+from xqr.core.axes import dim_of
 from xqr.core.cells.blocks import BlockFunction, Operand, Output, map_cells
 from xqr.core.cells.regrid import Regrid
-from xqr.core.errors import InputError, listed
+from xqr.core.errors import InputError, listed, warn
+from xqr.core.joined import cell_dims
 from xqr.core.model import require_variables
-from xqr.core.reading.field import Cells, Field, at_common_times, times_field
-from xqr.core.reading.forecasts import at_lead
+from xqr.core.reading.field import Cells, Field, times_field
+from xqr.core.reading.forecasts import at_lead, find_lead
+from xqr.core.reading.lags import together
+from xqr.core.reading.traits import check_traits
 from xqr.core.settings import Settings
 from xqr.core.time.groups import GROUP_DIMS, Groups, by_group
 from xqr.core.time.timeline import Timeline
@@ -32,9 +36,7 @@ from xqr.regression.problem import over_leads
 def model_cells(model: xr.Dataset, settings: Settings, name: str = "coef") -> Cells:
     """Return the cells that are left in a model, of which the user may have selected some."""
     array = model[name]
-    # Picking points, as in sel(lat=stations.lat, lon=stations.lon), moves cells to a new dimension.
-    picked = [dim for old in settings["cells"] if old in array.coords for dim in array[old].dims]
-    own = [dim for dim in array.dims if dim not in (*settings["cells"], *picked)]
+    own = [dim for dim in array.dims if dim not in cell_dims(model, settings)]
     return Cells.of(array, *own, "quantile", "term")
 
 
@@ -51,6 +53,20 @@ def _select_terms(design: Design, terms: list[str]) -> Design:
     found = dict(zip(design.terms, columns, strict=True))
     parts = tuple(part[k : k + 1] for part, k in (found[term] for term in terms))
     return replace(design, parts=parts, terms=tuple(terms))
+
+
+def _check_local(design: Design, settings: Settings, cells: Cells) -> None:
+    """Warn of a field in place of a series that all cells shared, and of the reverse."""
+    if settings["local"] is None or max(cells.shape, default=1) == 1:
+        return
+    for name in design.units:
+        if (name in design.local) != (name in settings["local"]):
+            forms = ["one series for all cells", "a field, with a series for each cell"]
+            now, then = forms[::-1] if name in design.local else forms
+            warn(
+                f"{name!r} is {now}, but in training it was {then}; prepare it in the same way",
+                "local",
+            )
 
 
 def new_design(
@@ -82,9 +98,11 @@ def new_design(
     fields = [predictor_field(arrays[name], cells, dim) for name in needed or list(arrays)[:1]]
     for field in fields:
         require_same_units(field.units, needed.get(field.name, ""), field.name)
-    fields, _ = at_common_times(fields)
+        check_traits(field, settings["traits"].get(field.name, {}))
+    fields = together(fields, settings)
     regrid, local = regrid or settings["regrid"], tuple(settings["cells"])
     design = make_design(fields[: len(needed)], len(fields[0].timeline), cells, regrid, local)
+    _check_local(design, settings, cells)
     return _select_terms(design, [str(term) for term in model["term"].values]), fields[0]
 
 
@@ -98,8 +116,7 @@ def time_design(
     line = times.timeline
     line.require_dates("a trend")
     if line.frequency == "single":
-        at_new_year = bool(line.day_of_year[0] in (0, line.days_in_year[0] - 1))
-        labels = at_new_year and settings["frequency"] == "annual"
+        labels = line.at_new_year and settings["frequency"] == "annual"
         line = replace(line, frequency=settings["frequency"], labels=labels)
     return Design.of_time(line, settings["origin"]), times
 
@@ -112,10 +129,13 @@ def each_lead(
     function: Callable[[xr.Dataset, Any], xr.Dataset],
 ) -> xr.Dataset:
     """Join `function(model, x)` over the leads of `x`, each with its own part of the model."""
+    several = isinstance(x, list | tuple | Mapping) and not isinstance(x, xr.Dataset)
 
     def one_lead(part: Any) -> xr.Dataset:
-        first = as_list(part)[0]
-        return function(at_lead(model, first, dim), part if isinstance(x, list | tuple) else first)
+        items = as_list(part)
+        forecasts = (i for i in items if isinstance(i, Data) and find_lead(i, dim_of(i, dim)))
+        first = next(forecasts, items[0])
+        return function(at_lead(model, first, dim), part if several else first)
 
     if "lead" in settings["cells"]:  # the target's own leads, each of which was fitted as a cell
         return function(model, x)

@@ -1,6 +1,6 @@
 """Turns predictors into the terms of a design, on the target's times and cells."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby, product
 from typing import Any, Self, TypeAlias
@@ -9,19 +9,21 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Data, Name
+from xqr.core.axes import HINDCAST_YEAR, find
 from xqr.core.cells.regrid import Regrid, onto_cells
 from xqr.core.errors import InputError, listed
 from xqr.core.model import is_model, kind_of
 from xqr.core.reading.field import Cells, Field, as_field, as_slice
-from xqr.core.reading.forecasts import at_valid_time, ensemble_mean
+from xqr.core.reading.forecasts import at_valid_time, ensemble_mean, member_dims
 from xqr.core.reading.variables import series_names, tidy
 from xqr.core.time.periods import Period
 from xqr.core.time.timeline import Timeline
 
-Predictors: TypeAlias = str | Data | Sequence[str | Data]
+Predictors: TypeAlias = str | Data | Sequence[str | Data] | Mapping[str, Data]
 Baseline: TypeAlias = Period | bool | Data  # where a run's own mean and spread are found
 
 INTERCEPT = "intercept"
+GIVEN_NAME = "xqr_name"  # on a predictor that came in a mapping: its key
 _ALWAYS_LABELLED = ("mode", "proxy")  # so that one mode has the same name as the first of many
 
 
@@ -35,6 +37,7 @@ class Design:
     parts: tuple[xr.DataArray, ...]
     terms: tuple[str, ...]
     units: dict[str, str]  # by predictor variable
+    local: tuple[str, ...] = ()  # those that differ from cell to cell
 
     @classmethod
     def shared(cls, columns: dict[str, np.ndarray], n_rows: int) -> Self:
@@ -60,7 +63,27 @@ class Design:
 
 def as_list(predictors: Predictors) -> list[Any]:
     """Return one predictor argument, or several, as a list."""
+    if isinstance(predictors, Mapping) and not isinstance(predictors, xr.Dataset):
+        return [_with_name(item, name) for name, item in predictors.items()]
     return list(predictors) if isinstance(predictors, list | tuple) else [predictors]
+
+
+def _with_name(item: Any, name: Any) -> Data:
+    if not isinstance(item, xr.Dataset | xr.DataArray):
+        raise InputError(f"{name!r} must name a Dataset or DataArray, not {type(item).__name__}")
+    return item.assign_attrs({GIVEN_NAME: str(name)})
+
+
+def _variables(item: Any, unnamed: str, dim: Name) -> list[xr.DataArray]:
+    """Return the series in one predictor argument."""
+    if isinstance(item, xr.DataArray):
+        return [item.rename(unnamed) if item.name is None else item]
+    if is_model(item) and kind_of(item) == "pca":
+        return [item["scores"]]
+    data = tidy(item)
+    if not (names := series_names(data, dim if dim in data.dims else None)):
+        raise InputError("the predictors hold no numeric variable; check the selection")
+    return [data[name] for name in names]
 
 
 def predictor_arrays(
@@ -79,26 +102,22 @@ def predictor_arrays(
                     "or pass the data itself"
                 )
             arrays.append(known[item])
-        elif isinstance(item, xr.DataArray):
-            unnamed = "predictor" if len(items) == 1 else f"predictor_{number}"
-            arrays.append(item.rename(unnamed) if item.name is None else item)
-        elif is_model(item) and kind_of(item) == "pca":
-            arrays.append(item["scores"])
-        else:
-            data = tidy(item)
-            if not (names := series_names(data, dim if dim in data.dims else None)):
-                raise InputError("the predictors hold no numeric variable; check the selection")
-            arrays += [data[name] for name in names]
+            continue
+        found = _variables(item, "predictor" if len(items) == 1 else f"predictor_{number}", dim)
+        if (key := item.attrs.get(GIVEN_NAME)) is not None:
+            found = [a.rename(key if len(found) == 1 else f"{key}_{a.name}") for a in found]
+        arrays += found
     return arrays
 
 
 def predictor_field(array: xr.DataArray, cells: Cells, dim: Name = None) -> Field:
     """Read one predictor: at its valid times, with its ensemble averaged."""
+    if dim == HINDCAST_YEAR and find(array, "start") not in cells.dims:
+        dim = None  # its years make dates only together with the starts
     field = as_field(array, dim=dim if dim in array.dims else None)
     field = replace(field, data=field.data.rename(array.name))
-    return at_valid_time(
-        ensemble_mean(field, keep=tuple(d for d, n in cells.sizes.items() if n > 1))
-    )
+    keep = tuple(name for name, size in cells.sizes.items() if size > 1)
+    return ensemble_mean(at_valid_time(field, member_dims(field, keep)), keep)
 
 
 def _label(value: object) -> str:
@@ -141,11 +160,15 @@ def make_design(
     """Return an intercept followed by the terms of predictors that are already paired in time."""
     design = Design.shared({}, n_rows)
     parts, terms = list(design.parts), list(design.terms)
+    varying = []
     for field in fields:
         part, names = _terms_of(field, cells, regrid, local)
         terms += names
         parts.append(part)
+        if max(part.shape[2:], default=1) > 1:
+            varying.append(field.name)
     if len(set(terms)) < len(terms):
         repeated = {term for term in terms if terms.count(term) > 1}
         raise InputError(f"several terms are called {listed(repeated)}; rename the predictors")
-    return Design(_joined(parts), tuple(terms), {field.name: field.units for field in fields})
+    units = {field.name: field.units for field in fields}
+    return Design(_joined(parts), tuple(terms), units, tuple(varying))

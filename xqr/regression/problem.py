@@ -8,20 +8,23 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Data, Name
+from xqr.core.axes import dim_of
 from xqr.core.cells.blocks import BlockFunction, Operand, Output, map_cells
 from xqr.core.cells.regrid import Regrid
-from xqr.core.errors import InputError, warn
-from xqr.core.reading.field import (
-    Field,
-    as_field,
-    as_slice,
-    at_common_times,
-    common_times,
-    per_group,
+from xqr.core.errors import InputError, warn, warning_once
+from xqr.core.reading.field import Field, as_field, as_slice, common_times, per_group
+from xqr.core.reading.forecasts import (
+    at_same_lead,
+    at_valid_time,
+    find_lead,
+    join_leads,
+    several_leads,
 )
-from xqr.core.reading.forecasts import at_valid_time, find_lead, join_leads
+from xqr.core.reading.lags import Lag, lag_of, with_predictors, yearly_stamp
+from xqr.core.reading.traits import ANOMALY, Traits, traits_of
 from xqr.core.reading.variables import series_names, tidy
 from xqr.core.time.groups import By, group_rows
+from xqr.core.time.periods import training_span
 from xqr.regression.design import (
     Design,
     Predictors,
@@ -43,6 +46,7 @@ class Regression:
     design: Design
     weights: xr.DataArray  # (row, *the cell dimensions that they vary over)
     pairing: str = ""
+    traits: Mapping[str, Traits] | None = None  # by predictor variable
 
     def take(self, rows: np.ndarray) -> Self:
         """Return the regression on some of its rows, which ascend."""
@@ -77,18 +81,23 @@ class Regression:
     def settings(self, statistic: Statistic = "quantiles") -> dict[str, Any]:
         """Return what a model must remember in order to predict."""
         design = {"predictors": self.design.units, "terms": list(self.design.terms)}
+        design |= {"traits": dict(self.traits or {}), "local": list(self.design.local)}
         return target_settings(self.y, statistic) | design
 
 
 def target_settings(y: Field, statistic: Statistic = "quantiles") -> dict[str, Any]:
     """Return what every model remembers of its target, and what it predicts of it."""
+    line = y.timeline
     return {
         "statistic": statistic,
         "target": y.name,
         "units": y.units,
         "time": y.time,
         "cells": list(y.cells.dims),
-        "frequency": y.timeline.frequency,
+        "frequency": line.frequency,
+        "anomaly": y.data.attrs.get(ANOMALY, ""),
+        "stamp": yearly_stamp(y),
+        "span": training_span(line),
     }
 
 
@@ -128,17 +137,55 @@ def _is_target(x: Field, y: Field) -> bool:
 
 
 def _paired(
-    y: Field, predictors: list[Field], weights: Field | None = None, regrid: Regrid = None
+    y: Field,
+    predictors: list[Field],
+    weights: Field | None = None,
+    regrid: Regrid = None,
+    lag: Lag = None,
 ) -> Regression:
-    fields = [y, *predictors] if weights is None else [y, *predictors, weights]
-    (y, *fields), pairing = at_common_times(fields)
-    design = make_design(fields[: len(predictors)], len(y.timeline), y.cells, regrid)
+    targets = [y] if weights is None else [y, weights]
+    (y, *fields), pairing = with_predictors(targets, predictors, lag)
+    predictors = fields[len(targets) - 1 :]
+    design = make_design(predictors, len(y.timeline), y.cells, regrid)
+    traits = {field.name: traits_of(field) for field in predictors}
     if weights is None:
-        return Regression(y, design, xr.DataArray(np.ones(len(y.timeline)), dims="_row"), pairing)
-    weighting = make_design(fields[-1:], len(y.timeline), y.cells, regrid)
+        equal = xr.DataArray(np.ones(len(y.timeline)), dims="_row")
+        return Regression(y, design, equal, pairing, traits)
+    weighting = make_design(fields[:1], len(y.timeline), y.cells, regrid)
     if len(weighting.terms) > 2:
         raise InputError("weights has dimensions that the target lacks; select one set of weights")
-    return Regression(y, design, weighting.parts[-1].isel(term=-1), pairing)
+    return Regression(y, design, weighting.parts[-1].isel(term=-1), pairing, traits)
+
+
+def single_lead(predictors: Predictors, dim: Name) -> xr.DataArray | None:
+    """Return the lead of the first predictor that is a forecast."""
+    for item in as_list(predictors):
+        if isinstance(item, xr.Dataset | xr.DataArray):
+            name = find_lead(item, dim_of(item, dim))
+            if name is not None and item[name].size == 1:
+                return item[name]
+    return None
+
+
+def target_dim(data: Data, predictors: Predictors, dim: Name) -> Name:
+    """Return `dim` for the target, unless only the predictors have it."""
+    given = [item for item in as_list(predictors) if isinstance(item, xr.Dataset | xr.DataArray)]
+    of_predictors = any(dim in item.dims for item in given)
+    return dim_of(data, dim) if of_predictors and isinstance(data, Data) else dim
+
+
+def paired_target(y: Field, predictors: Predictors, dim: Name, lag: Lag) -> Field:
+    """Return the target at its valid times; if it has leads, at that of the predictors."""
+    lead = single_lead(predictors, dim)
+    y = replace(y, data=at_same_lead(y.data, lead, y.time))
+    leads = several_leads(y.data, y.time)
+    apart = not all(isinstance(item, str) for item in as_list(predictors))
+    if leads is not None and apart and lag is None:
+        warn(
+            f"{y.name!r} has several values of {leads.name!r} and the predictors none, so each is "
+            "paired by its start, not its valid time; pass lag=0 if that is meant, or select a lead"
+        )
+    return at_valid_time(y)
 
 
 def prepare(
@@ -149,17 +196,19 @@ def prepare(
     dim: Name = None,
     weights: Weights = None,
     regrid: Regrid = None,
+    lag: Lag = None,
 ) -> Regression:
     """Pick the target, and pair it with its predictors and weights in time and space."""
     target = target_name(data, target, predictors, weights)
-    y = at_valid_time(as_field(data, target, dim))
+    y = as_field(data, target, target_dim(data, predictors, dim))
+    y = paired_target(y, predictors, dim, lag)
     arrays = predictor_arrays(predictors, data, dim)
     cells = y.cells
     fields = [predictor_field(array, cells, dim) for array in arrays]
-    if any(_is_target(field, y) for field in fields):
+    if any(_is_target(field, y) and not lag_of(lag, field) for field in fields):
         warn(f"the target {y.name!r} is among its own predictors; drop it from them.")
     weighting = None if weights is None else _weights_field(weights, data, y, dim)
-    return _paired(y, fields, weighting, regrid)
+    return _paired(y, fields, weighting, regrid, lag)
 
 
 def prepare_alone(data: Data, target: Name, dim: Name, weights: Weights) -> Regression:
@@ -173,19 +222,13 @@ def prepare_alone(data: Data, target: Name, dim: Name, weights: Weights) -> Regr
     return replace(regression, y=y.take(common_times([valid, field])[0][0]))
 
 
+@warning_once
 def over_leads(
     estimate: Callable[[Predictors], xr.Dataset], predictors: Predictors, dim: Name = None
 ) -> xr.Dataset:
     """Call `estimate` once or, if predictors are forecasts of several leads, for each lead."""
     items = as_list(predictors)
-
-    def leads_of(item: Any) -> xr.DataArray | None:
-        if not isinstance(item, xr.Dataset | xr.DataArray):
-            return None
-        name = find_lead(item, dim if dim in item.dims else None)
-        return item[name] if name is not None and item[name].size > 1 else None
-
-    found = [leads_of(item) for item in items]
+    found = [several_leads(item, dim) for item in items]
     several = [leads for leads in found if leads is not None]
     if not several:
         return estimate(predictors)

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 
 import xqr
 from tests.synthetic import dates
+from xqr.core.areas import area_weights
 from xqr.core.cells.regrid import onto_cells
-from xqr.core.grids import area_weights
 from xqr.core.reading.field import Cells
 
 

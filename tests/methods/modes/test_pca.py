@@ -169,7 +169,7 @@ def test_a_mask_equals_missing_cells_and_weights_replace_areas():
 @pytest.mark.parametrize("same_grid", [True, False])
 def test_several_variables(same_grid):
     other = 1e5 * waves(shape=(7, 9) if same_grid else (3, 4), seed=1, name="slp")
-    other = (other if same_grid else other.rename(lat="y", lon="x")).assign_attrs(units="Pa")
+    other = (other if same_grid else other.rename(lat="Y", lon="X")).assign_attrs(units="Pa")
     data = xr.merge([waves(), other])
     model = data.qr.pca(39, standardize="variable")
     assert_allclose(model.qr.inverse_transform(model.qr.transform(data[["slp", "sst"]])), data)

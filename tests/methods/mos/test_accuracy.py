@@ -48,6 +48,7 @@ def test_the_published_method_equals_a_plain_version(predictor):
 
 
 @pytest.mark.parametrize("recipe", [*RECIPES, {"dry": 2.0}], ids=str)
+@pytest.mark.filterwarnings("ignore:.*taken for strays")
 def test_a_year_never_sees_its_own_observations(recipe):
     rain, hindcast = rain_and_hindcast(years=16, shape=(3, 4))
     changed = rain.copy()

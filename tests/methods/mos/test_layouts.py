@@ -152,7 +152,8 @@ def test_models_as_a_list_as_variables_or_along_a_dimension():
     rain, first, second = two_models()
     second = rain_and_hindcast(40, 0.7, seed=2)[1]
     named = xr.Dataset({"a": first, "b": second})
-    expected = rain.qr.mos([first, second], cv=None).qr.predict([first, second])
+    with pytest.warns(xqr.FitWarning, match="by position"):
+        expected = rain.qr.mos([first, second], cv=None).qr.predict([first, second])
     np.testing.assert_allclose(rain.qr.mos(named, cv=None).qr.predict(named[["b", "a"]]), expected)
     stacked = named.to_dataarray("model", "forecast")
     model = rain.qr.mos(stacked, cv=None)
@@ -195,7 +196,10 @@ def test_a_masked_model_or_points_from_it_predict_as_the_whole(select, reduce):
     rain, hindcast = monthly_rain_and_hindcast(12, leads=[0.5])
     model, forecast = rain.qr.mos(hindcast, reduce=reduce, cv=None), hindcast.isel(S=-1)
     for call in (xqr.predict, xqr.probabilities):
-        xr.testing.assert_allclose(call(select(model), forecast), select(call(model, forecast)))
+        found, whole = call(select(model), forecast), call(model, forecast)
+        carried = ["upper_threshold", "climatological_probability"]  # `where` spares coordinates
+        found, whole = (each.drop_vars(carried, errors="ignore") for each in (found, whole))
+        xr.testing.assert_allclose(found, select(whole))
 
 
 @pytest.mark.parametrize("dim", ["mode", "term", "hindcast_cell"])

@@ -168,16 +168,13 @@ def test_what_a_median_or_one_year_allows():
 def test_categories_must_be_what_they_seem():
     forecast, observed = ideal()
     chances = forecast.qr.probabilities(observed=observed)
+    own = forecast.qr.probabilities(thresholds=observed[0], exceedance=False)
     for call, message in (
+        (lambda: chances.assign_coords(category=["AN", "NN", "BN"]).qr.verify(observed), "lowest"),
         (lambda: chances[::-1].qr.verify(observed), "from the lowest"),
         (lambda: chances[:2].qr.verify(observed), "all the categories"),
         (lambda: chances.qr.skill(observed), "use verify"),
-        (
-            lambda: forecast.qr.probabilities(thresholds=observed[0], exceedance=False).qr.verify(
-                observed
-            ),
-            "again",
-        ),
+        (lambda: own.drop_vars("upper_threshold").qr.verify(observed), "again"),
     ):
         with pytest.raises(xqr.InputError, match=message):
             call()

@@ -5,6 +5,7 @@ from typing import Any
 import click
 import xarray as xr
 
+from xqr.cli import options
 from xqr.cli.inputs import INPUT, Files, read, read_variable
 from xqr.cli.job import job
 from xqr.cli.mode_options import COUNT_OR_SHARE, mode_table, read_maps, scaling
@@ -21,6 +22,7 @@ from xqr.cli.selection import Selection, selection
 @click.option("--x-mask", type=INPUT, help="A file that is non-zero in the cells of X to use.")
 @click.option("--y-mask", type=INPUT, help="The same for Y.")
 @click.option("--x-var", metavar="NAME", help="Use only this variable of X.")
+@options.lag
 @selection
 def cca(
     x: str, y: Files, select: Selection, x_var: str | None = None, **keywords: Any

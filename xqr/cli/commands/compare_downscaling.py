@@ -40,6 +40,7 @@ def _table(result: xr.Dataset) -> str:
 @click.option("--test", type=options.YEARS, help="The years to score; by default all others.")
 @click.option("--threshold", type=THRESHOLD, help="What is extreme: record, training or a value.")
 @click.option("--ridge", type=options.NUMBER_OR_AUTO, help="The penalty of ridge regression.")
+@options.lag
 @selection
 def compare_downscaling(
     observed: str,

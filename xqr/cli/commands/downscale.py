@@ -60,6 +60,7 @@ def method_keywords(keywords: dict[str, Any]) -> dict[str, Any]:
     "--baseline", type=options.YEARS, help="Standardise --unlabeled by these years of its own."
 )
 @options.cv
+@options.lag
 @selection
 def downscale(
     observed: str,

@@ -30,6 +30,7 @@ from xqr.cli.tables import model_table
 @options.interval
 @options.samples
 @options.seed
+@options.lag
 @selection
 def fit(
     observed: str,

@@ -1,25 +1,34 @@
 """``xqr info``."""
 
+import warnings
 from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
 
 import click
 import numpy as np
 import xarray as xr
 
 from xqr.cli import options
-from xqr.cli.inputs import INPUT, Files, input_paths, read, reading
-from xqr.core.axes import find, find_time, time_coordinate
-from xqr.core.errors import InputError
+from xqr.cli.inputs import INPUT, Files, read, reading
+from xqr.core.arguments import Name
+from xqr.core.axes import HINDCAST_YEAR, dim_of, find, find_time, time_coordinate
+from xqr.core.errors import FitWarning, InputError
 from xqr.core.grids import is_rectilinear, locate
 from xqr.core.memory import size_text
-from xqr.core.model import is_model, kind_of, read_model
+from xqr.core.model import MATCHING, is_model, kind_of, read_model
 from xqr.core.reading.field import Field
-from xqr.core.reading.forecasts import at_valid_time, find_lead
-from xqr.core.reading.variables import data_names, pick
+from xqr.core.reading.forecasts import at_valid_time, find_lead, several_leads
+from xqr.core.reading.lags import Lag, check_lag
+from xqr.core.reading.variables import data_names, pick, series_names
 from xqr.core.settings import Settings
 from xqr.core.time.timeline import Timeline, read_timeline
+from xqr.io.files import expand
+from xqr.regression.problem import prepare
 
 Rows = Iterator[tuple[str, str]]
+
+_UNSHOWN = ("traits", "stamp", "span", "coordinates", "local", "hindcasts")
 
 
 def _sampling(line: Timeline) -> str:
@@ -28,7 +37,7 @@ def _sampling(line: Timeline) -> str:
     distinct = len(np.unique(line.steps))
     notes: list[str] = [line.frequency]
     if line.period_months and line.period_months != 1:
-        notes.append(f"each value covers {line.period_months:g} months")
+        notes.append(f"each value covers {line.period_months:g} months, such as {line.label(-1)}")
     if absent := line.steps.max() + 1 - distinct:
         notes.append(f"{absent} steps are absent")
     if distinct < len(line):
@@ -36,7 +45,7 @@ def _sampling(line: Timeline) -> str:
     return "; ".join(notes)
 
 
-def _time_rows(array: xr.DataArray, dim: str | None) -> Rows:
+def _time_rows(array: xr.DataArray, dim: Name) -> Rows:
     time = find_time(array, dim)
     if time is None:
         yield "time", "none found, so this can be mapped but not fitted; --dim names one"
@@ -85,11 +94,15 @@ def _grid_rows(array: xr.DataArray) -> Rows:
     yield "longitude", f"{lon.name}, {_extent(lon)}"
 
 
-def _axis_rows(array: xr.DataArray, dim: str | None) -> Rows:
+def _as_flags(message: str) -> str:
+    return message.replace("dim=", "--dim ").replace("lag=", "--lag ")
+
+
+def _axis_rows(array: xr.DataArray, dim: Name) -> Rows:
     try:
         yield from _time_rows(array, dim)
     except InputError as error:
-        yield "problem", str(error).replace("dim=", "--dim")
+        yield "problem", _as_flags(str(error))
     yield from _grid_rows(array)
 
 
@@ -103,11 +116,11 @@ def _variable_row(array: xr.DataArray) -> tuple[str, str]:
 def _settings(settings: Settings) -> str:
     """Write a model's settings. Of those kept for each variable, only the names are shown."""
     brief = {k: list(v) if isinstance(v, dict) else v for k, v in settings.items()}
-    return ", ".join(f"{k}={v}" for k, v in brief.items() if v not in (None, [], ()))
+    brief = {k: v for k, v in brief.items() if k not in _UNSHOWN} | {"lag": settings["lag"]}
+    return ", ".join(f"{k}={v}" for k, v in brief.items() if v not in (None, "", [], ()))
 
 
-def _file_rows(data: xr.Dataset) -> Rows:
-    paths = input_paths()
+def _file_rows(data: xr.Dataset, paths: list[Path]) -> Rows:
     several = f"{len(paths)}, from {paths[0]} to {paths[-1]}"
     yield ("files", several) if len(paths) > 1 else ("file", str(paths[0]))
     yield "size", f"{size_text(data.nbytes)} uncompressed"
@@ -115,35 +128,101 @@ def _file_rows(data: xr.Dataset) -> Rows:
         kind, settings = read_model(data)
         yield "model", kind
         yield "settings", _settings(settings)
+        yield from ((key, str(data.attrs[key])) for key in MATCHING if key in data.attrs)
     elif kind_of(data):
         yield "result", str(kind_of(data))
     if "quantile" in data.coords:
         yield "quantiles", ", ".join(f"{level:g}" for level in np.ravel(data["quantile"]))
 
 
+def _sections(data: xr.Dataset, files: Files, target: str | None, dim: Name) -> list[Rows]:
+    arrays = [pick(data, target, dim)] if target else [data[name] for name in data_names(data)]
+    if dim is not None:
+        find_time(data, dim)  # refuses a name that the file lacks
+    sections = [_file_rows(data, expand(files))]
+    if kind_of(data) and arrays:
+        widest = max(arrays, key=lambda array: array.size)
+        axes = _axis_rows(widest, dim) if find_time(widest, dim) else _grid_rows(widest)
+        return [*sections, chain(map(_variable_row, arrays), axes)]
+    for dims in dict.fromkeys(array.dims for array in arrays):
+        alike = [array for array in arrays if array.dims == dims]
+        sections.append(
+            chain(map(_variable_row, alike), _axis_rows(alike[0], dim_of(alike[0], dim)))
+        )
+    return sections
+
+
+def _one_cell(data: xr.Dataset, target: str | None, dim: Name) -> xr.DataArray:
+    """Return the times of a file's main variable, as a series that costs nothing to read."""
+    names = [target] if target in data else series_names(data, dim_of(data, dim))
+    if not names:
+        raise InputError("one of the files has no numeric variable; check its name")
+    array = data[max(names, key=lambda name: data[name].ndim)]
+    leads = several_leads(array, dim)
+    kept = [find_time(array, dim_of(array, dim)), HINDCAST_YEAR, find(array, "lead")]
+    kept += [] if leads is None else leads.dims
+    array = array.isel({name: 0 for name in array.dims if name not in kept}, drop=True)
+    return array.copy(data=np.zeros(array.shape))
+
+
+def _pairing_rows(a: xr.Dataset, b: xr.Dataset, target: str | None, dim: Name, lag: Lag) -> Rows:
+    """Say how the times of `a`, as the target, would be paired with those of the predictor `b`."""
+    y, x = (_one_cell(data, target, dim) for data in (a, b))
+    x = x.rename(f"{x.name} of the second file") if x.name == y.name else x
+    leads = several_leads(x, dim)
+    parts = {"pairing": x}
+    if leads is not None:
+        along = leads.dims[0]
+        parts = {"first lead": x.isel({along: [0]}), "last lead": x.isel({along: [-1]})}
+    for label, part in parts.items():
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", FitWarning)
+            try:
+                row = label, prepare(y, part, dim=dim, lag=lag).pairing
+            except InputError as error:
+                row = "problem", _as_flags(str(error))
+        yield row
+        yield from (
+            ("warning", _as_flags(str(w.message))) for w in caught if w.category is FitWarning
+        )
+
+
+def _are_parts(a: xr.Dataset, b: xr.Dataset, files: Files) -> bool:
+    """Return whether two inputs are parts of one archive, as a shell makes of a pattern."""
+    layouts = [{name: set(data[name].dims) for name in data_names(data)} for data in (a, b)]
+    if layouts[0] != layouts[1]:
+        return False
+    try:
+        read(files)
+    except InputError:
+        return False
+    return True
+
+
 @click.command()
 @click.argument("files", type=INPUT, nargs=-1, required=True)
 @options.target
 @options.dim
+@options.lag
 @reading
-def info(files: Files, target: str | None, dim: str | None) -> None:
+def info(files: Files, target: str | None, dim: Name, lag: Lag) -> None:
     """Show how a file is understood: variables, time and grid.
+
+    Of two files that are not parts of one archive, it also shows how their times would be paired,
+    with the first as the target.
 
     Example: xqr info 'tas_*.nc'
     """
-    data = read(files)
-    arrays = [pick(data, target, dim)] if target else [data[name] for name in data_names(data)]
-    if dim is not None:
-        find_time(data, dim)  # refuses a name that the file lacks
-    sections = [list(_file_rows(data))]
-    if kind_of(data) and arrays:
-        widest = max(arrays, key=lambda array: array.size)
-        axes = _axis_rows(widest, dim) if find_time(widest, dim) else _grid_rows(widest)
-        sections.append([*map(_variable_row, arrays), *axes])
+    two = [read(each) for each in files] if len(files) == 2 else []
+    if two and (lag is not None or not _are_parts(two[0], two[1], files)):
+        sections = []
+        for data, path in zip(two, files, strict=True):
+            sections += _sections(data, path, target if target in data else None, dim_of(data, dim))
+        if not any(map(is_model, two)):
+            sections.append(_pairing_rows(two[0], two[1], target, dim, check_lag(lag)))
+    elif lag is not None:
+        raise click.UsageError("--lag needs two files: the target and the predictor.")
     else:
-        for dims in dict.fromkeys(array.dims for array in arrays):
-            alike = [array for array in arrays if array.dims == dims]
-            own = dim if dim in alike[0].coords or dim in dims else None
-            sections.append([*map(_variable_row, alike), *_axis_rows(alike[0], own)])
+        sections = _sections(read(files), files, target, dim)
     lines = ([f"{label:<11}{' '.join(text.split())}" for label, text in rows] for rows in sections)
     click.echo("\n\n".join(map("\n".join, lines)))

@@ -33,6 +33,7 @@ _STEPS = options.Parsed(
 @options.cv
 @options.quantiles
 @options.regrid
+@options.lag
 @selection
 def least_squares(
     observed: str,

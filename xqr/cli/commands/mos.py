@@ -7,10 +7,21 @@ import click
 import xarray as xr
 
 from xqr.cli import options
-from xqr.cli.inputs import INPUT, Files, read_variable
+from xqr.cli.inputs import INPUT, NAMED_INPUT, read, read_named
 from xqr.cli.job import job
 from xqr.cli.selection import Selection, selection
 from xqr.cli.tables import mean_table, model_table
+from xqr.core.reading.variables import data_names, pick
+
+
+def _floor(text: str) -> float | str:
+    return text.lower() if text.lower() in ("none", "auto") else float(text)
+
+
+def _one_variable(data: xr.Dataset, name: str | None) -> xr.Dataset:
+    """Keep one variable, with the attributes and the file that tell which model it is from."""
+    chosen = pick(data, name, keyword="--hindcast-var").name
+    return data.drop_vars([other for other in data_names(data) if other != chosen])
 
 
 def _skill_map(model: xr.Dataset) -> Any:
@@ -24,7 +35,7 @@ def _mean_skill(model: xr.Dataset) -> str:
 
 @job(figure=_skill_map, summary=_mean_skill, table=model_table)
 @click.argument("observed", type=INPUT)
-@click.argument("hindcast", type=INPUT, nargs=-1, required=True)
+@click.argument("hindcast", type=NAMED_INPUT, nargs=-1, required=True)
 @options.quantiles
 @options.cv
 @options.by
@@ -37,13 +48,21 @@ def _mean_skill(model: xr.Dataset) -> str:
 @click.option("--regularize/--no-regularize", default=None, help="Smooth and shrink the fit.")
 @click.option("--method", type=click.Choice(["quantile", "gaussian"]), help="Gaussian: a baseline.")
 @click.option("--dry", type=float, metavar="X", help="Leave out cells whose mean is below this.")
+@click.option(
+    "--floor",
+    type=options.Parsed("x|none|auto", _floor, "a number, none or auto"),
+    help="The least value of a quantile; auto is 0 for an amount such as rain.",
+)
 @options.regrid
-@click.option("--also", type=INPUT, multiple=True, help="Another model's hindcast, to combine.")
+@click.option(
+    "--also", type=NAMED_INPUT, multiple=True, help="Another model's hindcast, to combine."
+)
 @click.option("--hindcast-var", metavar="NAME", help="The hindcast's variable, if it has several.")
+@options.lag
 @selection
 def mos(
     observed: str,
-    hindcast: Files,
+    hindcast: Sequence[str],
     select: Selection,
     deseasonalize: bool,
     also: Sequence[str],
@@ -53,9 +72,17 @@ def mos(
     """Calibrate a seasonal HINDCAST against OBSERVED values.
 
     The cross-validated skill is printed, and --plot maps it. The selections apply to OBSERVED.
+    To combine models, give each as NAME=FILE, and their forecasts in the same way.
 
     Example: xqr mos chirps.nc flor_b01.nc -o model.nc --plot skill.png
     """
     data = select.anomalies(observed) if deseasonalize else select(observed)
-    models = [read_variable(files, hindcast_var, "--hindcast-var") for files in (hindcast, *also)]
-    return data.qr.mos(models if also else models[0], **keywords)
+    if keywords.get("floor") == "none":
+        keywords["floor"] = None
+    named = read_named([*hindcast, *also])
+    if named is not None:
+        return data.qr.mos(
+            {k: _one_variable(v, hindcast_var) for k, v in named.items()}, **keywords
+        )
+    models = [_one_variable(read(files), hindcast_var) for files in (hindcast, *also)]
+    return data.qr.mos(models, **keywords)

@@ -7,7 +7,7 @@ import click
 import xarray as xr
 
 from xqr.cli import options
-from xqr.cli.inputs import INPUT, read, read_for, read_model_file
+from xqr.cli.inputs import INPUT, NAMED_INPUT, read, read_for, read_model_file
 from xqr.cli.job import job
 from xqr.cli.mode_options import FILE_OR_NONE
 from xqr.cli.selection import Selection, selection
@@ -22,7 +22,7 @@ def _years_or_file(text: str) -> Any:
 
 @job()
 @click.argument("model", type=INPUT)
-@click.argument("files", metavar="PREDICTORS...", type=INPUT, nargs=-1, required=True)
+@click.argument("files", metavar="PREDICTORS...", type=NAMED_INPUT, nargs=-1, required=True)
 @options.regrid
 @options.quantiles
 @click.option(

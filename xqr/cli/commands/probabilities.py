@@ -7,7 +7,7 @@ import click
 import xarray as xr
 
 from xqr.cli import options
-from xqr.cli.inputs import INPUT, read, read_for
+from xqr.cli.inputs import INPUT, NAMED_INPUT, read, read_for
 from xqr.cli.job import job
 from xqr.cli.scoring_options import categories, thresholds
 from xqr.cli.selection import Selection, selection
@@ -15,7 +15,7 @@ from xqr.cli.selection import Selection, selection
 
 @job()
 @click.argument("model", type=INPUT)
-@click.argument("files", metavar="[PREDICTORS]...", type=INPUT, nargs=-1)
+@click.argument("files", metavar="[PREDICTORS]...", type=NAMED_INPUT, nargs=-1)
 @categories
 @thresholds
 @click.option("--exceedance", is_flag=True, help="Give the probability above each threshold.")

@@ -40,6 +40,7 @@ def _series(model: xr.Dataset) -> xr.Dataset:
 @options.confidence
 @options.seed
 @options.cv
+@options.lag
 @selection
 def reconstruct(
     observed: str,

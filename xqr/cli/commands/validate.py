@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import click
 import xarray as xr
 
-from xqr.cli.inputs import INPUT, read_model_file, read_together
+from xqr.cli.inputs import INPUT, NAMED_INPUT, read_for, read_model_file
 from xqr.cli.job import job
 from xqr.cli.selection import Selection, selection
 from xqr.cli.tables import mean_table
@@ -17,7 +17,7 @@ def _table(checks: xr.Dataset) -> str:
 
 @job(summary=_table)
 @click.argument("model", type=INPUT)
-@click.argument("files", metavar="[PREDICTORS]...", type=INPUT, nargs=-1)
+@click.argument("files", metavar="[PREDICTORS]...", type=NAMED_INPUT, nargs=-1)
 @click.option("--observed", type=INPUT, help="The target in a period withheld from the fit.")
 @click.option("--by-fold", is_flag=True, help="Give each fold its own statistics.")
 @selection
@@ -44,5 +44,5 @@ def validate(
         return fitted.qr.validate(by_fold=by_fold)
     truth = select(observed)
     truth = truth if target is None else truth[[target]]
-    x = read_together(files)
+    x = read_for(fitted, files)
     return fitted.qr.validate(x[0] if len(x) == 1 else x, truth, by_fold=by_fold, dim=dim)

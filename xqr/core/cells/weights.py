@@ -5,11 +5,12 @@ from typing import Literal, TypeAlias
 import numpy as np
 import xarray as xr
 
+from xqr.core.areas import area_weights
 from xqr.core.cells.regrid import onto_cells
 from xqr.core.errors import InputError, listed
-from xqr.core.grids import area_weights
 from xqr.core.reading.field import Cells
 
+NOT_HORIZONTAL = ("quantile", "category", "threshold", "lead", "season", "month", "mode", "term")
 CellWeights: TypeAlias = xr.DataArray | Literal[False] | None
 
 
@@ -30,7 +31,9 @@ def cell_weights(
 ) -> xr.Variable:
     """Return a weight for every cell: its area by default, 1 for False, and 0 outside `mask`."""
     if weights is None:
-        found = area_weights(cells.coords)
+        # Dimensions without coordinates would be lost.
+        grid = cells.coords.assign(_cells=xr.Variable((), 0).set_dims(cells.sizes))
+        found = area_weights(grid, [dim for dim in cells.dims if dim not in NOT_HORIZONTAL])
         if found.ndim > 1 or found.max() > 1:  # areas come in any units; cosines stay as they are
             found = found / found.max()
     else:

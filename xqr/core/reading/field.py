@@ -1,6 +1,6 @@
 """A variable together with its time axis: the form in which every method receives data."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, Self
@@ -9,12 +9,13 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Data, Ints, Name
-from xqr.core.axes import find_time, time_coordinate
+from xqr.core.axes import HINDCAST_YEAR, find_time, time_coordinate
 from xqr.core.chunked.lazy import by_cells, in_slabs
-from xqr.core.errors import InputError, listed, warn
+from xqr.core.errors import InputError, listed, warn, warning_once
 from xqr.core.reading.fills import mask_fills
+from xqr.core.reading.repairs import with_past_starts
 from xqr.core.reading.variables import pick, tidy
-from xqr.core.time.calendars import PERIOD
+from xqr.core.time.calendars import MEANING, PERIOD
 from xqr.core.time.groups import Groups, by_group
 from xqr.core.time.pairing import pair_times
 from xqr.core.time.timeline import Timeline, read_timeline
@@ -48,12 +49,22 @@ class Cells:
 
 
 @dataclass(frozen=True)
+class Issue:
+    """When a forecast was made: the months of its starts, and how far its times lie after them."""
+
+    months: tuple[int, ...]
+    lead: float
+    unit: str  # "months" or "days"
+
+
+@dataclass(frozen=True)
 class Field:
     """Numeric `data` without fill values or repeated times. Its dimensions keep their order."""
 
     data: xr.DataArray
     time: Hashable
     timeline: Timeline
+    issue: Issue | None = None
 
     @property
     def name(self) -> str:
@@ -74,7 +85,13 @@ class Field:
     def time_coords(self) -> dict[Hashable, xr.Variable]:
         """The coordinates that label the times in a result."""
         names = {self.time, time_coordinate(self.data, self.time)} & set(self.data.coords)
-        return {name: self.data.coords[name].variable for name in names}
+        coords = {name: self.data.coords[name].variable for name in names}
+        line = self.timeline
+        if line.frequency == "daily" and len(line) > 1 and np.abs(np.diff(line.ordinal)).min() > 26:
+            for name in names:  # a few days picked from many would pass for months or years
+                coords[name] = coords[name].copy(deep=False)
+                coords[name].attrs[MEANING] = "day"
+        return coords
 
     @property
     def by_row(self) -> xr.DataArray:
@@ -145,6 +162,8 @@ def as_field(
     """
     chosen = None if isinstance(data, xr.DataArray) else target
     array = pick(tidy(data), chosen, dim, keyword)
+    if dim != HINDCAST_YEAR:
+        array = with_past_starts(array)
     time = find_time(array, dim)
     if time is None:
         raise InputError(
@@ -191,13 +210,34 @@ def times_field(x: Any, dim: Name = None) -> Field:
     return as_field(xr.DataArray(np.zeros(stamps.shape), stamps.coords, stamps.dims), dim=time)
 
 
-def common_times(fields: Sequence[Field]) -> tuple[list[np.ndarray], str]:
-    """Return each field's rows at the times that all have, and how they were paired."""
-    first = fields[0]
+def _warn_of_month_ends(forecast: Field, other: Field) -> None:
+    """Notice leads in days that all reach a first of the month, as GRIB's monthly means do."""
+    issue, line = forecast.issue, forecast.timeline
+    if issue is None or issue.unit != "days" or issue.lead < 28 or other.issue is not None:
+        return
+    if (line.day == 1).all():
+        warn(
+            f"the lead of {forecast.name!r} reaches {line.label(-1)}, and is taken to be for that "
+            "month. If it marks the end of a monthly mean, as in GRIB, set the attribute "
+            "GRIB_dataType to 'fcmean'; otherwise give the lead in months",
+            "pairing",
+        )
+
+
+@warning_once
+def common_times(
+    fields: Sequence[Field], lags: Mapping[int, float | None] | None = None
+) -> tuple[list[np.ndarray], str]:
+    """Return each field's rows at the times that all have, and how they were paired.
+
+    `lags` has an entry for the position of each field that is a predictor of the first.
+    """
+    first, lags = fields[0], lags or {}
     rows = [np.arange(len(first.timeline))]
     notes: dict[str, None] = {}
-    for previous, other in pairwise(fields):
-        if previous is not first and other.timeline.same_as(previous.timeline):
+    for index, (previous, other) in enumerate(pairwise(fields), 1):
+        same_role = lags.get(index, "none") == lags.get(index - 1, "none")
+        if index > 1 and same_role and other.timeline.same_as(previous.timeline):
             rows.append(rows[-1])
             continue
         names = repr(first.name), repr(other.name)
@@ -207,19 +247,27 @@ def common_times(fields: Sequence[Field]) -> tuple[list[np.ndarray], str]:
                 f"{names[0]} has {len(first.timeline)} times and {names[1]} {len(other.timeline)}, "
                 "and neither has a time coordinate; give both one, so that they can be paired"
             )
-        pairing = pair_times(first.timeline, other.timeline, names)
+        lag = lags.get(index)
+        pairing = pair_times(first.timeline, other.timeline, names, lag, is_predictor=index in lags)
+        if pairing.unit in ("monthly", "annual") and lag is None:
+            _warn_of_month_ends(first, other)
+            _warn_of_month_ends(other, first)
         _, kept, found = np.intersect1d(rows[0], pairing.left, return_indices=True)
         if not kept.size:
             spans = "; ".join(f"{field.name!r} has {field.timeline.span}" for field in fields)
             raise InputError(f"no time is common to all the series: {spans}; leave some out")
-        rows = [*(index[kept] for index in rows), pairing.right[found]]
+        rows = [*(own[kept] for own in rows), pairing.right[found]]
         notes[pairing.description] = None
+    if len(notes) > 1:
+        notes[f"{len(rows[0])} times are common to all"] = None
     return rows, "; ".join(notes)
 
 
-def at_common_times(fields: Sequence[Field]) -> tuple[list[Field], str]:
+def at_common_times(
+    fields: Sequence[Field], lags: Mapping[int, float | None] | None = None
+) -> tuple[list[Field], str]:
     """Return the fields at the times that all have, and how they were paired."""
-    rows, pairing = common_times(fields)
+    rows, pairing = common_times(fields, lags)
     return [field.take(own) for field, own in zip(fields, rows, strict=True)], pairing
 
 

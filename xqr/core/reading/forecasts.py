@@ -2,16 +2,34 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
-from datetime import timedelta
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import AnyData, Data, Name
-from xqr.core.axes import MONTHS_FROM_ONE, attribute, find, find_time, holds_dates, time_coordinate
-from xqr.core.errors import InputError
-from xqr.core.reading.field import Field
-from xqr.core.time.calendars import PERIOD, add_months, to_cftime, to_numpy_if_possible
+from xqr.core.axes import (
+    MONTHS_FROM_ONE,
+    attribute,
+    dim_of,
+    find,
+    find_time,
+    holds_dates,
+    time_coordinate,
+)
+from xqr.core.errors import InputError, warn, warning_once
+from xqr.core.reading.field import Field, Issue
+from xqr.core.reading.repairs import FROM_WHOLE_MONTH
+from xqr.core.time.calendars import (
+    MEANING,
+    PERIOD,
+    PERIOD_DAYS,
+    ZONE,
+    add_months,
+    days_later,
+    to_cftime,
+    to_numpy_if_possible,
+)
 from xqr.core.time.groups import join_results
 from xqr.core.time.timeline import read_timeline
 
@@ -70,6 +88,24 @@ def _lead_length(lead: xr.DataArray) -> tuple[str, np.ndarray]:
     return unit, values
 
 
+def _start_months(starts: xr.DataArray, lead: xr.DataArray) -> np.ndarray:
+    """Return the first day of the month from which each start counts a lead in months."""
+    dates = to_cftime(starts.values)
+    firsts = [date.replace(day=1, hour=0, minute=0, second=0, microsecond=0) for date in dates]
+    late = np.array([date.day > 1 for date in dates])
+    copernicus = str(lead.name).lower() in MONTHS_FROM_ONE
+    if not late.any() or not (copernicus or FROM_WHOLE_MONTH in lead.attrs):
+        return np.array(firsts)
+    if copernicus and all(14 <= date.day <= 16 for date in dates):
+        warn(
+            f"the starts lie in mid-month, and {lead.name!r} 1 is taken to be that month, not the "
+            "first whole one; stamp each start with the first day of the month that is meant"
+        )
+        return np.array(firsts)
+    # The members of a lagged ensemble start during the month before their nominal start.
+    return np.array([add_months(first, int(n)) for first, n in zip(firsts, late, strict=True)])
+
+
 def _add_lead(starts: xr.DataArray, lead: xr.DataArray) -> np.ndarray:
     unit, length = _lead_length(lead)
     if unit not in ("month", "hour"):
@@ -85,34 +121,101 @@ def _add_lead(starts: xr.DataArray, lead: xr.DataArray) -> np.ndarray:
             )
         return starts.values + (int(amount / 12) if amount % 12 == 0 else amount / 12)
     if unit == "hour":
-        step = timedelta(seconds=round(3600 * amount))
-        return starts.values + (np.timedelta64(step) if starts.dtype.kind == "M" else step)
-    # A start stamped in mid-month still counts its leads from that month.
-    valid = [add_months(date.replace(day=1, hour=0), amount) for date in to_cftime(starts.values)]
+        return days_later(starts.values, amount / 24)
+    valid = [add_months(first, amount) for first in _start_months(starts, lead)]
     return to_numpy_if_possible(np.array(valid))
 
 
-def at_valid_time(field: Field) -> Field:
-    """Label a forecast of a single lead by its valid times; return anything else as it is."""
+def _valid_attributes(lead: xr.DataArray) -> dict[str, Any]:
+    """Return what a lead tells of the periods that its valid dates stand for."""
+    unit, _ = _lead_length(lead)
+    written = attribute(lead, "units").removesuffix("s")
+    width = float(lead.attrs.get("pointwidth", 0))
+    if unit == "hour":
+        days = width * _HOURS.get(written, 0) / 24
+        return {MEANING: "day"} | ({PERIOD_DAYS: [-days / 2, days / 2]} if days > 1 else {})
+    if _MONTHS.get(written) == 12:
+        return {}
+    return {MEANING: "month"} | ({PERIOD: width} if width and written.startswith("mon") else {})
+
+
+def _issue(starts: xr.DataArray, lead: xr.DataArray) -> Issue | None:
+    if not holds_dates(starts):
+        return None
+    unit, length = _lead_length(lead)
+    if unit == "hour":
+        months = read_timeline(starts).month
+        return Issue(tuple(np.unique(months).tolist()), float(length) / 24, "days")
+    firsts = {first.month for first in _start_months(starts, lead)}
+    return Issue(tuple(sorted(firsts)), float(np.floor(length + 1e-4)), "months")
+
+
+def _with_noted_starts(field: Field) -> Field:
+    """Read the starts that a forecast at its valid times has beside them, as PyCPT's do."""
+    start = find(field.data, "start")
+    if start not in field.data.coords or start in field.data.dims or not field.timeline.is_dated:
+        return field
+    starts = field.data[start]
+    if not holds_dates(starts) or starts.dims not in ((), (field.time,)) or starts.isnull().any():
+        return field
+    line = read_timeline(starts if starts.ndim else starts.expand_dims("start"))
+    leads = np.unique(field.timeline.month_number - line.month_number)
+    if len(leads) > 1 or field.timeline.frequency in ("daily", "sub-daily"):
+        return field
+    issue = Issue(tuple(np.unique(line.month).tolist()), float(leads[0]), "months")
+    return replace(field, issue=issue)
+
+
+def _one_ensemble(field: Field, members: list[Hashable]) -> Field:
+    """Average the starts that are valid at the same time, and their `members`, all alike."""
+    seconds, time = field.timeline.seconds, field.time
+    _, first, which = np.unique(seconds, return_index=True, return_inverse=True)
+    if len(first) == len(seconds):
+        return field
+    if {"quantile", "category"} & set(field.data.dims):
+        warn(
+            f"several starts of {field.name!r} are valid at {field.timeline.label(0)} or another "
+            "of its times, and their forecasts are averaged; select one start for each"
+        )
+    starts = [np.flatnonzero(which == index) for index in range(len(first))]
+    layers = []
+    for rank in range(max(map(len, starts))):
+        rows = [own[min(rank, len(own) - 1)] for own in starts]
+        present = xr.Variable([time], [rank < len(own) for own in starts])
+        layers.append(field.data.variable.isel({time: rows}).where(present))
+    mean = xr.Variable.concat(layers, "_start").mean(["_start", *members], dtype=np.float64)
+    labels = field.data.isel({time: first}).isel(dict.fromkeys(members, 0), drop=True)
+    data = labels.copy(deep=False, data=mean.transpose(*labels.dims).data)
+    return Field(data, time, read_timeline(data[time]), field.issue)
+
+
+@warning_once
+def at_valid_time(field: Field, members: list[Hashable] | None = None) -> Field:
+    """Label a forecast of a single lead by its valid times; return anything else as it is.
+
+    Starts that reach the same time are one ensemble, with any dimension of `members`.
+    """
     name = find_lead(field.data, field.time)
-    if name is None or field.data[name].size > 1:
+    if name is None:
+        return _with_noted_starts(field)
+    if field.data[name].size > 1:
         return field
     data = field.data.squeeze(field.data[name].dims)
     lead = data[name]
-    monthly = attribute(lead, "units").startswith("mon") and lead.attrs.get("pointwidth")
-    attrs = {"standard_name": "time", "long_name": "valid time"}
-    if monthly:
-        attrs[PERIOD] = lead.attrs["pointwidth"]
     starts = data[time_coordinate(data, field.time)]
-    if not holds_dates(starts) and field.timeline.frequency != "index":
+    times = _add_lead(starts, lead)
+    attrs: dict[str, Any] = {"standard_name": "time", "long_name": "valid time"}
+    if holds_dates(starts):
+        attrs |= _valid_attributes(lead)
+        attrs |= {ZONE: starts.attrs[ZONE]} if ZONE in starts.attrs else {}
+    elif field.timeline.frequency != "index":
         attrs["units"] = "year"
-    valid = xr.Variable(field.time, _add_lead(starts, lead), attrs)
     stale = [key for key, coord in data.coords.items() if field.time in coord.dims or key == name]
-    data = data.drop_vars(stale).assign_coords({field.time: valid})
+    data = data.drop_vars(stale).assign_coords({field.time: (field.time, times, attrs)})
     timeline = read_timeline(data[field.time])
-    if holds_dates(valid):  # a forecast valid on 1 January is for January, not for the year
+    if holds_dates(starts):  # a forecast valid on 1 January is for January, not for the year
         timeline = replace(timeline, labels=False)
-    return Field(data, field.time, timeline)
+    return _one_ensemble(Field(data, field.time, timeline, _issue(starts, lead)), members or [])
 
 
 def leads_as_series(field: Field, months: list[int]) -> Field:
@@ -135,12 +238,19 @@ def leads_as_series(field: Field, months: list[int]) -> Field:
     return series.take(wanted) if wanted.size else series
 
 
+def member_dims(field: Field, keep: tuple[Hashable, ...] = ()) -> list[Hashable]:
+    """Return the dimension of ensemble members in a list, unless it is one to `keep`."""
+    member = find(field.data, "member")
+    averaged = member in field.data.dims and member not in keep and member != field.time
+    return [member] if averaged else []
+
+
 def ensemble_mean(field: Field, keep: tuple[Hashable, ...] = ()) -> Field:
     """Average over ensemble members, unless their dimension is one to `keep`."""
-    member = find(field.data, "member")
-    if member not in field.data.dims or member in keep or member == field.time:
+    members = member_dims(field, keep)
+    if not members:
         return field
-    return replace(field, data=field.data.mean([member], dtype=np.float64, keep_attrs=True))
+    return replace(field, data=field.data.mean(members, dtype=np.float64, keep_attrs=True))
 
 
 def join_leads(results: list[xr.Dataset], leads: xr.DataArray) -> xr.Dataset:
@@ -158,11 +268,34 @@ def _same_lead(fitted: xr.DataArray, lead: xr.DataArray) -> np.ndarray:
     return np.flatnonzero(np.isclose(lengths, np.ravel(length)[0]) & (unit == given))
 
 
+def several_leads(data: Any, dim: Name = None) -> xr.DataArray | None:
+    """Return the leads that are still to be added to the times of some data, if it has several."""
+    if not isinstance(data, xr.Dataset | xr.DataArray):
+        return None
+    name = find_lead(data, dim_of(data, dim))
+    return data[name] if name is not None and data[name].size > 1 else None
+
+
+def at_same_lead(data: AnyData, lead: xr.DataArray | None, dim: Name = None) -> AnyData:
+    """Return the one `lead` of data that is laid out by start and lead, and other data whole."""
+    own = None if lead is None else several_leads(data, dim)
+    if own is None or lead is None:
+        return data
+    matches = _same_lead(own, lead)
+    if not matches.size:
+        raise InputError(
+            f"the forecast has the lead {lead.values.ravel()[0]}, which is not among the other "
+            f"data's leads, {own.values}; select the leads that both have"
+        )
+    return data.isel({own.dims[0]: matches[:1]})
+
+
 def at_lead(model: xr.Dataset, forecast: Data, dim: Name = None) -> xr.Dataset:
     """Return the part of a model that was fitted for the forecast's single lead."""
     if "lead" not in model.coords:
         return model
-    name = find_lead(forecast, dim) if isinstance(forecast, Data) else None  # or bare times
+    is_data = isinstance(forecast, Data)  # or bare times
+    name = find_lead(forecast, dim_of(forecast, dim)) if is_data else None
     fitted = np.atleast_1d(model["lead"].values)
     if name is None and len(fitted) == 1:
         matches = np.array([0])

@@ -1,16 +1,20 @@
 """Restates odd files in CF's plain terms: WRF, MPAS, cfgrib, ERA5's versions, ragged stations."""
 
 from collections.abc import Hashable
+from datetime import timedelta
+from itertools import product
 
 import numpy as np
 import xarray as xr
 
-from xqr.core.axes import RULES, attribute, find, find_time, holds_dates
+from xqr.core.axes import HINDCAST_YEAR, RULES, attribute, find, find_time, holds_dates
 from xqr.core.errors import InputError
 from xqr.core.memory import require_memory
-from xqr.core.time.calendars import decode
+from xqr.core.time.calendars import decode, to_cftime, to_numpy_if_possible
 
 VERSION = "expver"
+FROM_WHOLE_MONTH = "xqr_from_whole_month"  # on a lead: 0 is the first whole month of each run
+_MONTHLY_LEAD = {"standard_name": "forecast_period", "units": "months", "pointwidth": 1.0}
 _TEXT_TIMES = ("Times", "xtime")
 _DEGREES = (*RULES["latitude"].units, *RULES["longitude"].units)
 
@@ -37,6 +41,45 @@ def _with_fixed_positions(data: xr.Dataset) -> xr.Dataset:
     return data.assign_coords(fixed) if fixed else data
 
 
+def _lagged_months(data: xr.Dataset, lead: Hashable, days: np.ndarray) -> xr.Dataset | None:
+    """Give each start the steps that end its own months, if some start within a month."""
+    time = find(data, "start") or find_time(data)
+    if time not in data.coords or data[time].ndim > 1 or np.isnan(days).any():
+        return None
+    starts = decode(
+        data.variables[time].to_base_variable().set_dims(data[time].dims or [time]), time
+    )
+    if not holds_dates(starts):
+        return None
+    dates = to_cftime(starts.values)
+    if all(date.day == 1 for date in dates):
+        return None
+    months = np.full((len(dates), days.size), -1)
+    for row, date in enumerate(dates):
+        for column, step in enumerate(days.ravel()):
+            end = date + timedelta(days=float(step))
+            if end.day == 1:
+                ended = 12 * (end.year - date.year) + end.month - date.month
+                months[row, column] = ended - 1 - (date.day > 1)
+    if months.max() < 0:
+        return None
+    data = data.drop_vars("valid_time", errors="ignore")
+    data = data.expand_dims([name for name in (time, lead) if not data[name].ndim])
+    along = data[time].dims[0]
+    leads = np.unique(months[months >= 0])
+    matches = months[:, None, :] == leads[:, None]
+    columns = xr.Variable((along, "_lead"), matches.argmax(axis=2))
+    present = xr.Variable((along, "_lead"), matches.any(axis=2))
+    rows = xr.Variable([along], np.arange(len(dates)))
+    restated = data.drop_dims(data[lead].dims)
+    for name, array in data.data_vars.items():
+        if {along, *data[lead].dims} <= set(array.dims):
+            picked = array.variable.isel({along: rows, data[lead].dims[0]: columns}).where(present)
+            restated[name] = picked.dims, picked.data, array.attrs
+    attrs = _MONTHLY_LEAD | {FROM_WHOLE_MONTH: "yes"}
+    return restated.rename_dims(_lead=lead).assign_coords({lead: (lead, 1.0 * leads, attrs)})
+
+
 def _with_monthly_leads(data: xr.Dataset) -> xr.Dataset:
     """Count the leads of GRIB's monthly means in months.
 
@@ -51,6 +94,8 @@ def _with_monthly_leads(data: xr.Dataset) -> xr.Dataset:
     steps = data.variables[lead]
     per_day = {"hours": 24, "days": 1}.get(attribute(steps, "units"), np.nan)
     days = steps.values / (np.timedelta64(1, "D") if steps.dtype.kind == "m" else per_day)
+    if (lagged := _lagged_months(data, lead, np.asarray(days))) is not None:
+        return lagged
     months = np.rint(days / 30.44)
     if not np.all((months > 0) & (np.abs(days - 30.44 * months) < 3.5)):
         return data
@@ -59,13 +104,71 @@ def _with_monthly_leads(data: xr.Dataset) -> xr.Dataset:
     )
     if lead in data.dims and len(np.unique(months)) < len(months):
         data = data.groupby(str(lead)).first(skipna=True, keep_attrs=True)
-    attrs = {"standard_name": "forecast_period", "units": "months", "pointwidth": 1.0}
-    return data.assign_coords({lead: data[lead].assign_attrs(attrs)})
+    return data.assign_coords({lead: data[lead].assign_attrs(_MONTHLY_LEAD)})
+
+
+def _without_undated_rows(data: xr.Dataset) -> xr.Dataset:
+    """Drop the rows that have neither a time nor any value, which padding leaves behind."""
+    for dim in data.dims:
+        time = data.variables.get(dim)
+        if time is None or time.dtype.kind not in "fM":
+            continue
+        is_time = time.dtype.kind == "M" or " since " in attribute(time, "units")
+        if not is_time or not (undated := np.isnan(time.values)).any() or undated.all():
+            continue
+        rows = data.isel({dim: undated})
+        if not any(
+            dim in array.dims and array.notnull().any() for array in rows.data_vars.values()
+        ):
+            data = data.isel({dim: ~undated})
+    return data
 
 
 def in_cf_terms(data: xr.Dataset) -> xr.Dataset:
     """Return data of a known dialect restated, and any other as it is."""
-    return _with_monthly_leads(_with_fixed_positions(_with_written_times(data)))
+    data = _without_undated_rows(_with_written_times(data))
+    return _with_monthly_leads(_with_fixed_positions(data))
+
+
+def _hindcast_dates(labels: xr.Variable) -> list[tuple[int, int, int]]:
+    """Return year, month and day of each ``hdate``; plain years have 0 for the other two."""
+    if holds_dates(labels):
+        return [(date.year, date.month, date.day) for date in to_cftime(labels.values)]
+    numbers = labels.values.astype(np.int64).tolist()
+    return [(n // 10000, n // 100 % 100, n % 100) if n > 9999 else (n, 0, 0) for n in numbers]
+
+
+def with_past_starts(array: xr.DataArray) -> xr.DataArray:
+    """Lay ``hdate`` and the starts along one axis: each start's day, in each of those years."""
+    if HINDCAST_YEAR not in array.coords or array[HINDCAST_YEAR].dims not in ((), (HINDCAST_YEAR,)):
+        return array
+    time = find_time(array.isel({HINDCAST_YEAR: 0}, missing_dims="ignore").drop_vars(HINDCAST_YEAR))
+    if time not in array.coords or not holds_dates(array[time]):
+        return array
+    array = array.expand_dims([name for name in (time, HINDCAST_YEAR) if name not in array.dims])
+    past = _hindcast_dates(array[HINDCAST_YEAR].variable)
+    # Several in one year are the whole dates, each of which belongs to one of the starts.
+    are_dates = len({year for year, _, _ in past}) < len(past)
+    rows, starts = [], []
+    for row, (issued, (year, month, day)) in enumerate(
+        product(to_cftime(array[time].values), past)
+    ):
+        first = issued.replace(year=year, day=1)
+        start = first.replace(day=min(issued.day, first.daysinmonth))
+        if not are_dates or (start.month, start.day) == (month, day):
+            rows.append(row)
+            starts.append(start)
+    if not starts or len(set(starts)) < len(starts):
+        raise InputError(
+            f"the starts along {time!r} and {HINDCAST_YEAR!r} do not give each hindcast a date of "
+            "its own; select the starts of one year"
+        )
+    values = array.variable.stack(_start=(time, HINDCAST_YEAR)).isel(_start=rows)
+    coords = {k: c for k, c in array.coords.items() if not {time, HINDCAST_YEAR} & set(c.dims)}
+    attrs = {"standard_name": "forecast_reference_time"}
+    coords[time] = xr.DataArray(to_numpy_if_possible(np.array(starts)), dims=[time], attrs=attrs)
+    dims = [*values.dims[:-1], time]
+    return xr.DataArray(values.data, coords, dims, array.name, array.attrs)
 
 
 def merge_versions(data: xr.Dataset) -> xr.Dataset:

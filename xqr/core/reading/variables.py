@@ -2,14 +2,16 @@
 
 from collections.abc import Hashable
 
+import numpy as np
 import xarray as xr
 
+from xqr.core.areas import is_area, with_declared_areas
 from xqr.core.arguments import Data, Name
 from xqr.core.axes import RULES, attribute, find_time
 from xqr.core.errors import InputError, listed
-from xqr.core.grids import is_area
 from xqr.core.reading.repairs import in_cf_terms, merge_versions, unpack_stations
 from xqr.core.time.bounds import decode_times
+from xqr.core.units import without_quantity
 
 _LINKS = ("bounds", "climatology", "grid_mapping", "cell_measures", "ancillary_variables")
 _BOOKKEEPING = (
@@ -51,6 +53,12 @@ def _unpacked(data: xr.Dataset) -> xr.Dataset:
     return xr.decode_cf(data, decode_times=False, decode_timedelta=False)
 
 
+def _without_quantities(data: xr.Dataset) -> xr.Dataset:
+    plain = {name: without_quantity(variable) for name, variable in data.variables.items()}
+    changed = {name: v for name, v in plain.items() if v is not data.variables[name]}
+    return data.assign(changed) if changed else data
+
+
 def tidy(data: Data) -> xr.Dataset:
     """Return a Dataset with decoded values and times, and its grid's description as coordinates."""
     if isinstance(data, xr.DataArray):
@@ -58,10 +66,19 @@ def tidy(data: Data) -> xr.Dataset:
         data = data.to_dataset(name="data" if unusable else data.name)
     if not isinstance(data, xr.Dataset):
         raise InputError(f"expected an xarray Dataset or DataArray, not {type(data).__name__}")
-    data = in_cf_terms(_unpacked(data))
+    data = in_cf_terms(_unpacked(_without_quantities(data)))
+    data = with_declared_areas(data)
     grid = [name for name in data.data_vars if _is_coordinate(data, name)]
     data = data.set_coords(grid) if 0 < len(grid) < len(data.data_vars) else data
     return merge_versions(unpack_stations(decode_times(data)))
+
+
+def _are_bounds(data: xr.Dataset, name: Hashable) -> bool:
+    """Recognise bounds that have lost their link, by their name and an axis that counts edges."""
+    dims = data.variables[name].dims
+    edges = any(dim not in data.coords and data.sizes[dim] <= 8 for dim in dims[-1:])
+    edges = edges or any(data.sizes[dim] == 2 for dim in dims)
+    return edges and str(name).lower().endswith(("_bnds", "_bounds"))
 
 
 def data_names(data: xr.Dataset) -> list[Hashable]:
@@ -77,7 +94,7 @@ def data_names(data: xr.Dataset) -> list[Hashable]:
         name
         for name in numeric
         if name not in linked
-        and not str(name).lower().endswith(("_bnds", "_bounds"))
+        and not _are_bounds(data, name)
         and str(name).lower() not in _BOOKKEEPING
         and " since " not in attribute(data.variables[name], "units")
     ]
@@ -98,11 +115,7 @@ def pick(
     """Return the variable called `name`, or the only one that could be meant."""
     if name is None:
         names = series_names(data, dim)
-        if not names and any(array.dtype.kind == "m" for array in data.data_vars.values()):
-            raise InputError(
-                f"{listed(data.data_vars)} holds durations, as xarray decodes units of 'days'; "
-                "open the file with xqr.open_dataset, or with decode_timedelta=False"
-            )
+        names = names or [name for name, array in data.items() if array.dtype.kind == "m"]
         if not names:
             raise InputError(f"there is no numeric variable to use among {listed(data.variables)}")
         if len(names) > 1:
@@ -114,6 +127,9 @@ def pick(
         raise InputError(
             f"there is no variable {name!r}; choose from {listed(data_names(data), 40)}"
         )
+    if data[name].dtype.kind == "m":  # as xarray decodes a count of days
+        days = data[name].variable / np.timedelta64(1, "D")
+        return data[name].copy(data=days.data).drop_encoding().assign_attrs(units="days")
     if data[name].dtype.kind not in "iufb":
         raise InputError(f"{name!r} holds {data[name].dtype} values; pick a numeric variable")
     return data[name]

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Hashable
 from datetime import date as Day
 from datetime import timedelta
+from typing import Any
 
 import cftime
 import numpy as np
@@ -14,9 +15,12 @@ import xarray as xr
 from xqr.core.axes import RULES, attribute
 from xqr.core.errors import InputError
 
-# On a time coordinate, how many months each value stands for. Unlike bounds, it travels with a
-# DataArray.
-PERIOD = "period_months"
+# What a time coordinate says of its stamps. Unlike bounds, attributes travel with a DataArray, and
+# they stay true when a user shifts the times.
+PERIOD = "period_months"  # the length of each value's period, which is centred on its stamp
+PERIOD_DAYS = "period_days"  # for a shorter period: the days from the stamp to its start and end
+MEANING = "xqr_stamps"  # they name a "month" or a "day", or are those of the "predictor"
+ZONE = "time_zone"  # that of times which were turned into UTC
 
 _CALENDARS = {
     "standard": ("", "standard", "gregorian", "utc"),
@@ -61,6 +65,31 @@ def add_months(date: cftime.datetime, months: float) -> cftime.datetime:
     first = date.replace(year=year, month=month + 1, day=1)
     days = min(date.day, first.daysinmonth) - 1 + max(months - whole, 0) * first.daysinmonth
     return first + timedelta(hours=round(24 * days))
+
+
+def months_later(dates: np.ndarray, months: int) -> np.ndarray:
+    """Move dates by whole months. The last day of a month stays a last day."""
+    old = to_cftime(dates)
+    at_end = all(date.day == date.daysinmonth for date in old)
+    new = [add_months(date, months) for date in old]
+    if at_end:
+        new = [date.replace(day=date.daysinmonth) for date in new]
+    return to_numpy_if_possible(np.array(new)) if dates.dtype.kind == "M" else np.array(new)
+
+
+def days_later(dates: np.ndarray, days: float) -> np.ndarray:
+    """Move dates of any calendar by some days, to the second."""
+    step = timedelta(seconds=round(86400 * days))
+    return dates + (np.timedelta64(step) if dates.dtype.kind == "M" else step)
+
+
+def are_instants(clock_times: np.ndarray) -> bool:
+    """Tell times that a zone must shift from daily values, which keep their local date."""
+    days = clock_times.astype("datetime64[D]")
+    distinct = np.unique(clock_times)
+    if len(distinct) == 1:
+        return bool(distinct[0] != days[0])
+    return len(np.unique(days)) < len(distinct)
 
 
 def to_cftime(dates: np.ndarray, calendar: str = "proleptic_gregorian") -> np.ndarray:
@@ -123,9 +152,12 @@ def _numbers_to_dates(numbers: np.ndarray, units: str, calendar: str) -> np.ndar
     hour, minute, second, zone_hour, zone_minute = (float(since[k] or 0) for k in (5, 6, 7, 9, 10))
     zone = (3600 * zone_hour + 60 * zone_minute) * (-1 if since[8] == "-" else 1)
     seconds = numbers.astype(np.float64) * (_SECONDS | _FRACTIONS)[unit]
-    seconds += 3600 * hour + 60 * minute + second - zone
+    seconds += 3600 * hour + 60 * minute + second
     if np.abs(seconds).max() > 9e12:
         raise ValueError("some are fill values")
+    # Daily values from local midnight keep their date, which east of Greenwich they would lose.
+    if zone <= 0 or are_instants(np.rint(seconds).astype("datetime64[s]")):
+        seconds -= zone
     # Whole seconds, since fractions of a day often fall just short of the hour, or of midnight.
     return _after(origin, np.rint(seconds).astype(np.int64))
 
@@ -188,10 +220,25 @@ def _from_objects(variable: xr.Variable, name: Hashable) -> xr.Variable:
     index = variable.to_index_variable().to_index()
     try:
         index = pd.PeriodIndex(index).start_time if isinstance(first, pd.Period) else index
-        dates = pd.DatetimeIndex(index).tz_localize(None)
-    except ValueError:
+        if index.dtype == object and getattr(first, "tzinfo", None):  # offsets may differ by row
+            clock = pd.DatetimeIndex([time.replace(tzinfo=None) for time in index])
+            zoned = pd.to_datetime(index, utc=True)
+        else:
+            zoned = pd.DatetimeIndex(index)
+            clock = zoned.tz_localize(None)
+    except (TypeError, ValueError):
         return variable
-    return xr.Variable(variable.dims, dates.values, variable.attrs)
+    if zoned.tz is None or not are_instants(clock.values):
+        return xr.Variable(variable.dims, clock.values, variable.attrs)
+    return in_utc(variable.dims, clock.values, zoned.tz_convert(None).values, variable.attrs)
+
+
+def in_utc(dims: Any, clock: np.ndarray, utc: np.ndarray, attrs: dict[Any, Any]) -> xr.Variable:
+    """Return instants as a coordinate that remembers how far their clock was from UTC."""
+    hours = (clock - utc) / np.timedelta64(1, "h")
+    farthest = hours[np.abs(hours).argmax()]
+    zone = f"UTC{farthest:+g}" if farthest else "UTC"
+    return xr.Variable(dims, utc, attrs | {ZONE: zone})
 
 
 def decode(variable: xr.Variable, name: Hashable, like: xr.Variable | None = None) -> xr.Variable:
@@ -220,5 +267,7 @@ def decode(variable: xr.Variable, name: Hashable, like: xr.Variable | None = Non
     attrs = {key: value for key, value in variable.attrs.items() if key not in _STALE}
     if units.startswith("mon") and attrs.get("pointwidth"):  # the IRI Data Library's period
         attrs[PERIOD] = float(attrs["pointwidth"])
+    if units.startswith("day") and float(attrs.get("pointwidth", 0)) > 1:
+        attrs[PERIOD_DAYS] = [-float(attrs["pointwidth"]) / 2, float(attrs["pointwidth"]) / 2]
     dates = dates if dates.dtype.kind == "M" else to_numpy_if_possible(dates)
     return xr.Variable(variable.dims, dates, attrs)

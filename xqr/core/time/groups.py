@@ -9,13 +9,12 @@ import xarray as xr
 
 from xqr.core.arguments import AnyData, Ints
 from xqr.core.errors import InputError, listed
-from xqr.core.time.timeline import Timeline
+from xqr.core.time.timeline import INITIALS, Timeline
 
 By: TypeAlias = str | Sequence[str] | None
 
 SEASONS = ("DJF", "MAM", "JJA", "SON")
 GROUP_DIMS = ("season", "month")
-_INITIALS = "JFMAMJJASOND"
 _NAMES = (
     *("JANUARY", "FEBRUARY", "MARCH", "APRIL", "MAY", "JUNE"),
     *("JULY", "AUGUST", "SEPTEMBER", "OCTOBER", "NOVEMBER", "DECEMBER"),
@@ -26,8 +25,8 @@ def season_months(season: str) -> list[int]:
     """Return the months of a run such as "DJF", "ONDJFM" or "Jul", in the run's order."""
     text = str(season).upper()
     named = [month for month, name in enumerate(_NAMES, 1) if name.startswith(text)]
-    start = (2 * _INITIALS).find(text)
-    if start >= 0 and (2 <= len(text) <= 12 or _INITIALS.count(text) == 1):
+    start = (2 * INITIALS).find(text)
+    if start >= 0 and (2 <= len(text) <= 12 or INITIALS.count(text) == 1):
         return [(start + i) % 12 + 1 for i in range(len(text))]
     if len(text) >= 3 and named:
         return named

@@ -86,3 +86,24 @@ def period_rows(period: Period, line: Timeline, name: str) -> Ints:
             "that it covers"
         )
     return rows
+
+
+def _days(line: Timeline) -> Ints:
+    return 31 * line.month_number + line.day
+
+
+def training_span(line: Timeline) -> dict[str, Any] | None:
+    """Sum up the ascending times that a model is fitted on, for `count_seen`."""
+    if line.frequency == "index":
+        return None
+    years = np.unique(line.year)
+    absent = np.setdiff1d(np.arange(years[0], years[-1] + 1), years)
+    ends = _days(line)[[0, -1]]
+    return {"days": ends.tolist(), "absent": absent[:1000].tolist(), "count": len(line)}
+
+
+def count_seen(span: dict[str, Any], line: Timeline) -> int:
+    """Return how many times lie within a `training_span`, in years that it has."""
+    first, last = span["days"]
+    inside = (_days(line) >= first) & (_days(line) <= last)
+    return int((inside & ~np.isin(line.year, span["absent"])).sum())

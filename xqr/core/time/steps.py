@@ -4,8 +4,7 @@ import numpy as np
 
 from xqr.core.arguments import Floats, Ints
 from xqr.core.time.timeline import Timeline
-
-_NEAREST_MONTHS = 4
+from xqr.core.time.yearly import NEAREST_MONTHS
 
 
 def _days(line: Timeline, calendar_shared: bool) -> Ints:
@@ -26,7 +25,7 @@ def _counts(known: Timeline, new: Timeline) -> tuple[list[np.ndarray], float, fl
     if known.labels or new.labels:
         return [line.year for line in lines], 1, 0
     if known.frequency == "annual":
-        reach = _NEAREST_MONTHS if new.frequency in ("annual", "single") else 0
+        reach = NEAREST_MONTHS if new.frequency in ("annual", "single") else 0
         return [line.month_number for line in lines], 12, reach
     if known.frequency == "monthly":
         return [line.month_number for line in lines], 1, 0

@@ -11,14 +11,16 @@ import xarray as xr
 from xqr.core.arguments import Floats, Ints
 from xqr.core.axes import attribute, holds_dates
 from xqr.core.errors import InputError
-from xqr.core.time.calendars import PERIOD, decode
+from xqr.core.time.calendars import MEANING, PERIOD, PERIOD_DAYS, ZONE, days_later, decode
 
 # "index" is an axis without dates; "single" is one date, whose frequency cannot be told.
 Frequency = Literal["sub-daily", "daily", "monthly", "annual", "single", "index"]
 
 _YEARS = re.compile(r"(calendar |decimal |fractional )?(year|yr)s?( a\.?d\.?| c\.?e\.?| as %y.*)?")
 _BEFORE_PRESENT = re.compile(r"(cal )?(year|yr|a|ka|kyr)s? (bp|b\.p\.|before present|before 1950)")
+INITIALS = "JFMAMJJASOND"
 _YEAR_DAYS = {"noleap": 365, "all_leap": 366, "360_day": 360}
+_MARKS = (PERIOD, PERIOD_DAYS, MEANING, ZONE)
 _LAST_READ: list[tuple[Any, np.ndarray, "Timeline"]] = []
 
 
@@ -37,6 +39,9 @@ class Timeline:
     frequency: Frequency = "index"
     labels: bool = False  # the stamps name whole years, not moments in them
     period_months: float | None = None  # what each value stands for, where that is known
+    period_days: tuple[float, float] | None = None  # from the stamp to a shorter period's ends
+    meaning: str = ""  # see `calendars.MEANING`
+    zone: str = ""  # that of instants which had one
 
     def __len__(self) -> int:
         """Return the number of times."""
@@ -44,14 +49,24 @@ class Timeline:
 
     def take(self, rows: np.ndarray | slice) -> Self:
         """Return some of the times; the frequency stays that of the whole."""
-        parts: dict[str, Any] = {k: v[rows] for k, v in vars(self).items() if np.ndim(v)}
+        parts: dict[str, Any] = {
+            k: v[rows] for k, v in vars(self).items() if isinstance(v, np.ndarray)
+        }
         return replace(self, **parts)
 
     def same_as(self, other: Self) -> bool:
         """Return whether both are the same dates, read in the same way."""
         if self.frequency == "index" or not np.array_equal(self.seconds, other.seconds):
             return False
-        traits = ("calendar", "frequency", "labels", "period_months")
+        traits = (
+            "calendar",
+            "frequency",
+            "labels",
+            "period_months",
+            "period_days",
+            "meaning",
+            "zone",
+        )
         return all(getattr(self, name) == getattr(other, name) for name in traits)
 
     @property
@@ -63,6 +78,43 @@ class Timeline:
     def month_number(self) -> Ints:
         """Months since January of year 0."""
         return 12 * self.year + self.month - 1
+
+    @property
+    def months_long(self) -> int:
+        """The whole months that each value covers; one, unless more are known."""
+        return max(round(self.period_months or 1), 1)
+
+    @property
+    def first_month(self) -> Ints:
+        """The `month_number` at which each value's period starts."""
+        if self.months_long == 1:
+            return self.month_number
+        middle = self.month_number + (self.day - 1) / 31
+        return np.rint(middle - self.months_long / 2).astype(np.int64)
+
+    @property
+    def is_dated(self) -> bool:
+        """Whether the stamps are dates, and not numbers such as plain years."""
+        return self.frequency != "index" and self.stamps.dtype.kind in "MO"
+
+    @property
+    def at_new_year(self) -> bool:
+        """Whether every stamp is 1 January or 31 December, as those of annual means are."""
+        return bool(((self.day_of_year == 0) | (self.day_of_year == self.days_in_year - 1)).all())
+
+    @property
+    def at_month_end(self) -> bool:
+        """Whether every stamp is the last day of its month."""
+        return self.is_dated and bool((self.later(1).day == 1).all())
+
+    def later(self, days: float) -> Self:
+        """Return dates moved by some days, and read as these are."""
+        if not days:
+            return self
+        stamps = days_later(self.stamps, days)
+        names = ("year", "month", "day", "second", "day_of_year", "ordinal")
+        parts: dict[str, Any] = dict(zip(names, _date_parts(stamps), strict=True))
+        return replace(self, stamps=stamps, **parts)
 
     @property
     def days_in_year(self) -> Ints:
@@ -120,22 +172,44 @@ class Timeline:
         return self.year + ((self.month >= first) & (first > months[0]))
 
     def label(self, row: int | np.integer) -> str:
-        """Write one time for a message, no finer than the frequency."""
+        """Write one time for a message or a title: its season if known, or else its stamp."""
+        if self.months_long > 1 and self.meaning != "predictor":
+            return self._season_label(row)
+        return self._stamp_label(row)
+
+    def _stamp_label(self, row: int | np.integer) -> str:
+        """Write a stamp no finer than the frequency."""
         if self.frequency == "index":
             return str(self.stamps[row])
         if self.labels:
             return str(self.year[row])
         hour, minute = divmod(self.second[row] // 60, 60)
         text = f"{self.year[row]:04d}-{self.month[row]:02d}"
-        if self.frequency not in ("monthly", "annual"):
+        if self.frequency not in ("monthly", "annual") or self.meaning == "day":
             text += f"-{self.day[row]:02d}"
         return text + (f" {hour:02d}:{minute:02d}" if self.frequency == "sub-daily" else "")
+
+    def _season_label(self, row: int | np.integer) -> str:
+        """Write a period as "OND 2020" or "DJF 2020/21", or by its first and last month."""
+        first = int(self.take(np.array([row])).first_month[0])
+        first_year, first_month = divmod(first, 12)
+        last_year, last_month = divmod(first + self.months_long - 1, 12)
+        if self.months_long == 12 and first_month == 0:
+            return str(first_year)
+        if self.months_long > 6:
+            return f"{first_year:04d}-{first_month + 1:02d}/{last_year:04d}-{last_month + 1:02d}"
+        season = (2 * INITIALS)[first_month : first_month + self.months_long]
+        if last_year == first_year:
+            return f"{season} {first_year}"
+        return f"{season} {first_year}/{last_year % 100:02d}"
 
     @property
     def span(self) -> str:
         """The first and last time, for a message."""
         order = np.argsort(self.seconds)
-        return f"{self.label(order[0])} to {self.label(order[-1])}" if len(self) else "no times"
+        if not len(self):
+            return "no times"
+        return f"{self._stamp_label(order[0])} to {self._stamp_label(order[-1])}"
 
     def require_dates(self, purpose: str) -> None:
         """Refuse an axis that only counts steps."""
@@ -170,6 +244,12 @@ def _cftime_parts(dates: np.ndarray) -> list[Ints]:
     return list(np.array(parts, np.int64).T)
 
 
+def _date_parts(dates: np.ndarray) -> list[Ints]:
+    if dates.dtype.kind == "M":
+        return _numpy_parts(dates + np.timedelta64(500, "ms"))  # to the nearest second
+    return _cftime_parts(dates)
+
+
 def _years_to_dates(years: np.ndarray) -> np.ndarray:
     whole = np.floor(years + 1e-4)
     jumps = np.diff(np.unique(years))
@@ -200,8 +280,17 @@ def _period(time: xr.DataArray, line: Timeline, frequency: Frequency) -> float |
     period = time.attrs.get(PERIOD)
     if period is None or frequency in ("daily", "sub-daily"):
         return None
+    if period == 1 and time.attrs.get(MEANING) == "month":
+        return 1.0
     off_centre = period % 2 == 1 and (np.abs(line.day - 16) > 5).any()
     return None if off_centre else float(period)
+
+
+def _period_days(time: xr.DataArray, frequency: Frequency) -> tuple[float, float] | None:
+    """Return the ends of a short period, unless resampling has made its stamps monthly."""
+    ends = np.ravel(time.attrs.get(PERIOD_DAYS, []))
+    holds = frequency in ("daily", "single") or time.attrs.get(MEANING) == "day"
+    return (float(ends[0]), float(ends[1])) if holds and len(ends) == 2 else None
 
 
 def _frequency(line: Timeline) -> Frequency:
@@ -224,7 +313,7 @@ def read_timeline(time: xr.DataArray) -> Timeline:
     # The variables of a Dataset share their dates. The bytes of cftime dates are addresses, which
     # stay theirs for as long as the remembered copy holds them.
     stamps = time.values.copy()
-    key = stamps.dtype, stamps.tobytes(), str(time.attrs.get(PERIOD))
+    key = stamps.dtype, stamps.tobytes(), [str(time.attrs.get(mark)) for mark in _MARKS]
     for known, _, line in _LAST_READ[:]:
         if known == key:
             return replace(line, stamps=time.values)
@@ -247,7 +336,7 @@ def _read(time: xr.DataArray) -> Timeline:
     if counted is not None:
         parts = _numpy_parts(_years_to_dates(counted))
     elif stamps.dtype.kind == "M":
-        parts = _numpy_parts(stamps + np.timedelta64(500, "ms"))  # to the nearest second
+        parts = _date_parts(stamps)
     elif holds_dates(time):
         parts, calendar = _cftime_parts(stamps), stamps[0].calendar
     else:
@@ -260,6 +349,14 @@ def _read(time: xr.DataArray) -> Timeline:
     period = _period(time, line, frequency)
     if years and frequency == "single":
         frequency = "annual"
-    at_edge = ((day_of_year == 0) | (day_of_year == line.days_in_year - 1)).all()
-    labels = frequency == "annual" and bool(years or (at_edge and period is None))
-    return replace(line, frequency=frequency, labels=labels, period_months=period)
+    meaning = str(time.attrs.get(MEANING, ""))
+    unspecified = period is None and meaning not in ("month", "day")
+    return replace(
+        line,
+        frequency=frequency,
+        labels=frequency == "annual" and (years or (unspecified and line.at_new_year)),
+        period_months=period,
+        period_days=_period_days(time, frequency),
+        meaning=meaning,
+        zone=str(time.attrs.get(ZONE, "")),
+    )

@@ -13,7 +13,8 @@ from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError, listed, warn
 from xqr.core.model import make_model
 from xqr.core.reading.field import Field
-from xqr.core.settings import Settings
+from xqr.core.reading.lags import Lag, check_lag, for_target
+from xqr.core.settings import Settings, without_traits
 from xqr.core.time.folds import CV
 from xqr.core.time.groups import GROUP_DIMS, By, Groups, group_rows
 from xqr.methods.downscale.runs import Run, n_rows, read_run, untrained, warn_of_other_step
@@ -65,7 +66,9 @@ def _read_unlabeled(
     coef = xr.Variable(("term", *cells.dims), np.broadcast_to(0.0, (terms.size, *cells.shape)))
     layout = xr.Dataset({"coef": coef, "term": terms}, cells.coords.coords)  # a model to be
     try:
-        run, reference = read_run(layout, settings, unlabeled, baseline, dim)
+        run, reference = read_run(
+            layout, without_traits(settings, "frequency"), unlabeled, baseline, dim
+        )
         missing = untrained(settings, run.times)
     except InputError as error:
         raise InputError(f"in unlabeled=, {error}") from None
@@ -98,6 +101,7 @@ def downscale(
     pool: Pool = "seasons",
     baseline: Baseline = None,
     cv: CV = None,
+    lag: Lag = None,
     target: Name = None,
     dim: Name = None,
 ) -> xr.Dataset:
@@ -141,6 +145,8 @@ def downscale(
         all of it, or in this historical run. ``model.qr.predict(run, baseline=)`` does the same.
     cv : "loo" or a scheme, optional
         Also predict every year from a fit, and a choice of penalty, that has not seen it.
+    lag : int or mapping, optional
+        As in `fit`.
     target, dim : str, optional
         The target, where `data` has several, and the time dimension, where it is not found.
 
@@ -172,7 +178,8 @@ def downscale(
         raise InputError(f"scale must be a positive number, or None for the default, not {scale!r}")
     if unlabeled is None and baseline is not None and baseline is not False:
         raise InputError("baseline= standardises unlabeled=; without that, pass it to predict")
-    settings: Settings = {"censor": None}  # folds predict before `read_model` adds this default
+    lag = check_lag(lag)
+    settings: Settings = {"censor": None, "lag": lag}  # folds predict without `read_model`
     settings |= {"method": "LSQR" if unlabeled is None else "LSSQR"}
     settings |= {"penalty": penalty if isinstance(penalty, str) else np.asarray(penalty).tolist()}
     settings |= {"scale": scale, "criterion": criterion, "pool": pool}
@@ -181,7 +188,7 @@ def downscale(
 
     def estimate(inputs: Predictors) -> xr.Dataset:
         x, extra = as_list(inputs)[: len(labeled)], as_list(inputs)[len(labeled) :]
-        regression = prepare(data, x, target=target, dim=dim, regrid=regrid)
+        regression = prepare(data, x, target=target, dim=dim, regrid=regrid, lag=lag)
         if len(regression.design.terms) == 1:
             raise InputError("there are no predictors; pass at least one large-scale variable")
         line = regression.y.timeline
@@ -200,7 +207,9 @@ def downscale(
             training = replace(training, unlabeled=run, baseline=reference)
         if groups is not None:
             first = predictor_field(predictor_arrays(x[:1], data, dim)[0], regression.y.cells, dim)
-            _check_training_days(regression.y, groups, first, settings)
+            _check_training_days(
+                regression.y, groups, for_target(first, settings) if lag else first, settings
+            )
         return training.model(regression, cv, settings).assign_attrs(pairing=regression.pairing)
 
     inputs = labeled + ([] if unlabeled is None else as_list(unlabeled))

@@ -13,7 +13,7 @@ from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError, listed, warn
 from xqr.core.model import require_variables
 from xqr.core.reading.field import Field
-from xqr.core.settings import Settings
+from xqr.core.settings import Settings, without_traits
 from xqr.core.time.groups import GROUP_DIMS, group_rows, rows_in
 from xqr.core.time.periods import period_rows
 from xqr.regression.apply import (
@@ -95,12 +95,14 @@ def read_run(
     # Standardising makes the training units irrelevant; the baseline must have the run's own.
     units = {str(array.name): str(array.attrs.get("units", "")) for array in arrays}
     settings = settings | {"predictors": {k: units.get(k, "") for k in settings["predictors"]}}
+    settings = without_traits(settings, "anomaly")
     run = Run(*new_design(model, settings, x, dim, regrid))
     given: Any = baseline
     if given is True:
         return run, run
     if all(isinstance(item, xr.Dataset | xr.DataArray) for item in as_list(given)):
-        historical = Run(*new_design(model, settings, given, dim, regrid))
+        unchecked = without_traits(settings, "frequency")
+        historical = Run(*new_design(model, unchecked, given, dim, regrid))
         warn_of_other_step(settings, historical, "baseline=")
         return run, historical
     if not isinstance(given, slice | np.ndarray) and len(as_list(given)) != 2:

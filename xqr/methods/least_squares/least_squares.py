@@ -18,8 +18,9 @@ from xqr.core.arguments import (
 )
 from xqr.core.cells.blocks import Output
 from xqr.core.cells.regrid import Regrid
-from xqr.core.errors import InputError
+from xqr.core.errors import InputError, warn
 from xqr.core.model import make_model, quantile_coord, require_variables
+from xqr.core.reading.lags import Lag, check_lag
 from xqr.core.settings import Settings
 from xqr.core.time.folds import CV, make_folds
 from xqr.core.time.groups import By
@@ -70,6 +71,7 @@ def least_squares(
     cv: CV = None,
     quantiles: Quantiles = DEFAULT_QUANTILES,
     regrid: Regrid = None,
+    lag: Lag = None,
     target: Name = None,
     dim: Name = None,
 ) -> xr.Dataset:
@@ -102,6 +104,8 @@ def least_squares(
         With `cv`, the levels at which `skill` scores the model.
     regrid : "nearest" or "linear", optional
         How to bring a predictor on another grid to the target's cells.
+    lag : int or mapping, optional
+        As in `fit`.
     target, dim : str, optional
         The target, where `data` has several, and the time dimension, where it is not found.
 
@@ -127,7 +131,8 @@ def least_squares(
     asked = {"ridge": penalties != (0,), "ar": ar, "select": steps}
     if len(chosen := [name for name, given in asked.items() if given]) > 1:
         raise InputError(f"{' and '.join(chosen)} cannot be combined; keep one of them")
-    settings: Settings = {"by": by, "cv": cv, "regrid": regrid}
+    lag = check_lag(lag)
+    settings: Settings = {"by": by, "cv": cv, "regrid": regrid, "lag": lag}
     settings |= {"ridge": ridge, "ar": ar or None, "select": select}
 
     def fit_group(part: Regression) -> xr.Dataset:
@@ -140,7 +145,7 @@ def least_squares(
         return fit_mean(part, folds, Tuning(penalties, most), levels)
 
     def estimate(x: Predictors) -> xr.Dataset:
-        regression = prepare(data, x, target=target, dim=dim, regrid=regrid)
+        regression = prepare(data, x, target=target, dim=dim, regrid=regrid, lag=lag)
         settings.update(regression.settings("mean"))
         return regression.by(by, fit_group)
 
@@ -154,11 +159,14 @@ def predict_mean(
     x: Predictors,
     *,
     quantiles: Quantiles | None = None,
-    error: Literal["estimate", "prediction", "validation"] = "prediction",
+    error: Literal["estimate", "prediction", "validation"] | None = None,
     regrid: Regrid = None,
     dim: Name = None,
 ) -> xr.DataArray:
     """Return the mean, or quantiles of Student's t around it."""
+    if error is not None and quantiles is None:
+        warn("error= sets the width of error bars, and the mean has none; pass quantiles= too")
+    error = error or "prediction"
     check_choice("error", error, ("estimate", "prediction", "validation"))
     model = model.drop_vars("quantile", errors="ignore")
     design, times = new_design(model, settings, x, dim, regrid)

@@ -8,12 +8,13 @@ from xqr.core.cells.weights import CellWeights
 from xqr.core.errors import InputError, listed, warn
 from xqr.core.model import counting, described, make_model, require_variables
 from xqr.core.pca import Components, canonical_rotations, signs
-from xqr.core.reading.field import at_common_times
+from xqr.core.reading.lags import Lag, check_lag, with_predictors
+from xqr.core.reading.traits import BASIS, traits_of
 from xqr.core.settings import Settings
-from xqr.methods.modes.maps import Side, label_maps, label_scores, side_settings
+from xqr.methods.modes.maps import Side, basis_mark, label_maps, label_scores, side_settings
 from xqr.methods.modes.stacking import Stack, Standardize, decompose, make_stacks, read_fields
 from xqr.regression.design import Predictors
-from xqr.regression.problem import over_leads, target_settings
+from xqr.regression.problem import over_leads, paired_target, target_settings
 
 
 def _loadings(components: Components, rotation: Floats) -> Floats:
@@ -48,6 +49,7 @@ def _solve(
         scores = label_scores(components.scores @ rotation, stack, times)
         share = xr.DataArray((loadings**2).sum(axis=1) * (n_rows - 1) / stack.squares, dims="mode")
         model[f"{side}_scores"] = described(scores, f"canonical variate of {side}")
+        model[f"{side}_scores"].attrs[BASIS] = basis_mark(correlation[0], loadings[0])
         model[f"{side}_explained_variance_ratio"] = described(share, f"share of {side}'s variance")
         model.update(label_maps(stack, f"{side}_", loadings, rotation.T @ components.patterns, "1"))
     return model
@@ -66,6 +68,7 @@ def cca(
     x_mask: xr.DataArray | None = None,
     y_mask: xr.DataArray | None = None,
     max_missing: float = 0.2,
+    lag: Lag = None,
     target: Name = None,
     dim: Name = None,
 ) -> xr.Dataset:
@@ -90,6 +93,8 @@ def cca(
         As in `pca`, for both fields.
     x_weights, y_weights, x_mask, y_mask : DataArray, optional
         As `weights` and `mask` in `pca`, for each field.
+    lag : int or mapping, optional
+        As in `fit`.
     target, dim : str, optional
         The only variable of `y` to use, and the time dimension, where it is not found.
 
@@ -117,24 +122,27 @@ def cca(
         raise InputError(f"y must be a Dataset or DataArray, not {y!r:.60}")
     settings: Settings = {"modes": modes, "x_modes": x_modes, "y_modes": y_modes}
     settings |= {"standardize": standardize, "max_missing": max_missing, "score_units": "1"}
+    settings["lag"] = lag = check_lag(lag)
     y_dim = None if dim in x.dims and dim not in y.dims else dim
-    targets = read_fields(y, target, y_dim)
+    observed = read_fields(y, target, y_dim)
 
     def estimate(part: Predictors) -> xr.Dataset:
         x_dim = dim if dim in x.dims else None
-        fields, pairing = at_common_times([*targets, *read_fields(part, dim=x_dim)])
+        targets = [paired_target(field, part, dim, lag) for field in observed]
+        fields, pairing = with_predictors(targets, read_fields(part, dim=x_dim), lag)
         sides = fields[len(targets) :], fields[: len(targets)]
         stacks = make_stacks(
             sides, (x_mask, y_mask), (x_weights, y_weights), standardize, max_missing
         )
         settings.update(target_settings(fields[0], "mean"))
         settings.update(x_variables=side_settings(stacks[0]), y_variables=side_settings(stacks[1]))
+        settings["traits"] = {field.name: traits_of(field) for field in sides[0]}
         return _solve(stacks[0], stacks[1], modes, x_modes, y_modes).assign_attrs(pairing=pairing)
 
     model = over_leads(estimate, x, dim)
-    if len(targets) > 1:
-        settings["target"] = ", ".join(field.name for field in targets)
-        settings["units"] = targets[0].units if len({f.units for f in targets}) == 1 else ""
+    if len(observed) > 1:
+        settings["target"] = ", ".join(field.name for field in observed)
+        settings["units"] = observed[0].units if len({f.units for f in observed}) == 1 else ""
     return make_model(model, "cca", settings, x)
 
 

@@ -4,7 +4,7 @@ A side is the fields of a PCA (prefix "") or one half of a CCA ("x_" or "y_"). W
 variables, each map's name ends in the variable's.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,8 @@ from xqr.core.errors import InputError, listed, warn
 from xqr.core.memory import require_memory
 from xqr.core.model import described, require_variables
 from xqr.core.reading.field import Cells, Field, at_common_times
+from xqr.core.reading.lags import together
+from xqr.core.reading.traits import check_traits
 from xqr.core.settings import Settings
 from xqr.core.units import per, require_same_units
 from xqr.methods.modes.stacking import Stack, as_matrix, read_fields
@@ -30,6 +32,12 @@ def label_scores(scores: Floats, stack: Stack, times: Field) -> xr.DataArray:
     values = np.full((len(times.timeline), scores.shape[1]), np.nan)
     values[stack.rows] = scores
     return xr.DataArray(values, times.time_coords, (times.time, "mode"))
+
+
+def basis_mark(size: float, pattern: Floats) -> str:
+    """Sum up a leading mode in numbers that neither the order of cells nor later modes change."""
+    unit = pattern / np.linalg.norm(pattern)
+    return " ".join(f"{number:.5g}" for number in (size, unit.max(), np.abs(unit).mean()))
 
 
 def label_maps(
@@ -135,19 +143,28 @@ class Side:
         array = array.drop_vars(names - {"mode", *of_x}, errors="ignore")
         return array.rename({k: v for k, v in of_x.items() if k in (*array.dims, *array.coords)})
 
-    def _fields(self, x: Predictors, dim: Name) -> list[Field]:
+    def _named(self, x: Predictors, dim: Name) -> list[Field]:
+        """Return the new fields in the model's order, and under its names."""
         names = list(self.variables)
         if isinstance(x, xr.Dataset) and len(names) == 1 and names[0] in x:
             return read_fields(x, names[0], dim)
         fields = {field.name: field for field in read_fields(x, dim=dim)}
         if len(names) == len(fields) == 1:  # a lone variable need not carry the name
-            return list(fields.values())
+            return [replace(field, data=field.data.rename(names[0])) for field in fields.values()]
         if missing := [name for name in names if name not in fields]:
             raise InputError(
                 f"the data lacks {listed(missing)}, and has {listed(fields)}; pass everything "
                 "that the model was fitted on, under the same names"
             )
-        return at_common_times([fields[name] for name in names])[0]
+        return [fields[name] for name in names]
+
+    def _fields(self, x: Predictors, dim: Name) -> list[Field]:
+        fields = self._named(x, dim)
+        if self.prefix == "y_":
+            return at_common_times(fields)[0]
+        for field in fields:
+            check_traits(field, self.settings["traits"].get(field.name, {}))
+        return together(fields, self.settings)
 
     def _on_cells(self, field: Field, name: str, cells: Cells, regrid: Regrid) -> Any:
         known = self.variables[name]

@@ -7,8 +7,9 @@ from xqr.core.arguments import Data, Name
 from xqr.core.cells.weights import CellWeights
 from xqr.core.model import counting, described, make_model
 from xqr.core.reading.field import at_common_times
-from xqr.core.units import normal_units
-from xqr.methods.modes.maps import label_maps, label_scores, side_settings
+from xqr.core.reading.traits import BASIS, traits_of
+from xqr.core.units import same_units
+from xqr.methods.modes.maps import basis_mark, label_maps, label_scores, side_settings
 from xqr.methods.modes.stacking import Standardize, decompose, make_stacks, read_fields
 
 _DEFAULT_MODES = 10
@@ -76,7 +77,7 @@ def pca(
     fields, _ = at_common_times(read_fields(data, target, dim))
     (stack,) = make_stacks([fields], [mask], [weights], standardize, max_missing)
     scores, patterns, lengths = decompose(stack, modes, _DEFAULT_MODES, "modes")
-    alike = len({normal_units(field.units) for field in fields}) == 1
+    alike = all(same_units(field.units, fields[0].units) for field in fields)
     units = fields[0].units if alike and not standardize else "1"
     spread = lengths / np.sqrt(len(stack.rows) - 1)
     model = xr.Dataset(
@@ -93,7 +94,10 @@ def pca(
         },
         {"mode": counting("mode", len(lengths), "mode")},
     )
+    model["scores"].attrs[BASIS] = basis_mark(spread[0], patterns[0])
     model.update(label_maps(stack, "", patterns * spread[:, None], patterns, units))
     settings = {"time": fields[0].time, "variables": side_settings(stack), "modes": modes}
     settings |= {"standardize": standardize, "max_missing": max_missing, "score_units": units}
+    # Any time of year may be projected on the modes.
+    settings["traits"] = {f.name: {"anomaly": traits_of(f)["anomaly"]} for f in fields}
     return make_model(model, "pca", settings, data)

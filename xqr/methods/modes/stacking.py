@@ -16,6 +16,7 @@ from xqr.core.memory import require_memory
 from xqr.core.pca import Components, principal_components
 from xqr.core.reading.field import Cells, Field
 from xqr.core.reading.variables import pick, tidy
+from xqr.core.units import same_units
 from xqr.regression.design import Predictors, predictor_arrays, predictor_field
 
 Standardize: TypeAlias = bool | Literal["variable"]
@@ -114,6 +115,18 @@ def _moments(values: Any, counted: Bools) -> tuple[Any, Bools, Floats]:
     return da.where(np.isnan(values), 0, values - moments[1]), present, moments
 
 
+def _warn_of_mixed_units(fields: Sequence[Field]) -> None:
+    declared = [field for field in fields if field.units]
+    for field in declared[1:]:
+        if not same_units(field.units, declared[0].units):
+            warn(
+                f"{declared[0].name!r} is in {declared[0].units!r} and {field.name!r} in "
+                f"{field.units!r}, so the one with the larger numbers rules the modes; pass "
+                "standardize='variable' or True"
+            )
+            return
+
+
 def make_stacks(
     sides: Sequence[Sequence[Field]],
     masks: Sequence[xr.DataArray | None],
@@ -125,6 +138,9 @@ def make_stacks(
     check_choice("standardize", standardize, (False, True, "variable"))
     if not isinstance(max_missing, Real) or not 0 <= max_missing <= 1:
         raise InputError(f"max_missing must be a share from 0 to 1, not {max_missing!r}")
+    if not standardize:
+        for side in sides:
+            _warn_of_mixed_units(side)
     fields = [field for side in sides for field in side]
     areas = [
         cell_weights(field.cells, weight, mask).values.ravel()

@@ -6,7 +6,7 @@ import xarray as xr
 
 from xqr.core.arguments import Data, Name, check_choice
 from xqr.core.cells.regrid import Regrid
-from xqr.core.errors import InputError, listed
+from xqr.core.errors import InputError, listed, warn
 from xqr.core.model import (
     counting,
     described,
@@ -16,6 +16,7 @@ from xqr.core.model import (
     require_variables,
 )
 from xqr.core.reading.forecasts import at_lead
+from xqr.core.reading.traits import BASIS, same_basis
 from xqr.methods.modes.maps import Side
 from xqr.regression.problem import over_leads
 
@@ -23,6 +24,10 @@ from xqr.regression.problem import over_leads
 def _prefix(kind: str, field: str) -> str:
     check_choice(f"for a {kind} model, field", field, ("x", "y") if kind == "cca" else ("x",))
     return f"{field}_" if kind == "cca" else ""
+
+
+def _basis(model: xr.Dataset, name: str) -> str | None:
+    return model[name].attrs.get(BASIS) if name in model else None
 
 
 def transform(
@@ -76,7 +81,10 @@ def transform(
 
     scores = (over_leads(project, x, dim) if prefix == "x_" else project(x))[name]
     text = f"canonical variate of {field}" if prefix else "principal component"
-    return make_array(described(scores, text, settings["score_units"]), "scores", model)
+    scores = described(scores, text, settings["score_units"])
+    if (basis := _basis(model, name)) is not None:
+        scores.attrs[BASIS] = basis
+    return make_array(scores, "scores", model)
 
 
 def inverse_transform(
@@ -114,6 +122,13 @@ def inverse_transform(
         scores = scores[f"{prefix}scores"]
     if not isinstance(scores, xr.DataArray) or "mode" not in (*scores.dims, *scores.coords):
         raise InputError("scores must be a DataArray along 'mode', such as transform returns")
+    # The variates of one side of a CCA may well stand in for those of the other.
+    bases = [_basis(model, name) for name in ("scores", "x_scores", "y_scores") if name in model]
+    if bases and not any(same_basis(scores.attrs.get(BASIS), basis) for basis in bases):
+        warn(
+            "these are the scores of other modes, whose order and signs may differ; use the model "
+            "that gave them, or this one's transform"
+        )
     known = model["mode"].values.ravel()
     if "mode" not in scores.coords:
         scores = scores.assign_coords(mode=counting("mode", scores.sizes["mode"], "mode"))

@@ -48,13 +48,9 @@ def mode_terms(count: int) -> list[str]:
 
 
 def calibrate(
-    x: Floats, y: Floats, geometry: Geometry, bounded: bool, recipe: Recipe
+    x: Floats, y: Floats, geometry: Geometry, floor: float, recipe: Recipe
 ) -> Calibration:
-    """Learn everything from the training rows of the hindcasts and of `y` (row, cell).
-
-    `bounded` says that the target is a kind of quantity that may end at zero.
-    """
-    floor = 0.0 if bounded and not (y < 0).any() else -np.inf
+    """Learn everything from the training rows of the hindcasts and of `y` (row, cell)."""
     target = Anomalies.of(y)
     dry = (target.count > 0) & (target.mean < (-np.inf if recipe.dry is None else recipe.dry))
     if dry.any():

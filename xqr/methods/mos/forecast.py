@@ -1,6 +1,5 @@
 """Applies a fitted model to a new forecast."""
 
-from collections.abc import Collection, Hashable
 from typing import Any
 
 import numpy as np
@@ -10,19 +9,15 @@ from xqr.core.arguments import Floats, Ints, Name
 from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError, warn
 from xqr.core.model import require_variables
-from xqr.core.reading.field import Cells, Field, at_common_times
+from xqr.core.reading.field import Cells, Field
+from xqr.core.reading.lags import together
+from xqr.core.reading.traits import check_traits
 from xqr.core.settings import Settings
 from xqr.core.time.groups import GROUP_DIMS, Groups
 from xqr.methods.mos.calibration import Calibration
-from xqr.methods.mos.hindcasts import (
-    FEATURE,
-    LAYER,
-    forecast_features,
-    forecast_layers,
-    match_sources,
-    read_hindcasts,
-)
+from xqr.methods.mos.hindcasts import FEATURE, LAYER, forecast_features, forecast_layers
 from xqr.methods.mos.reduction import LEAST_PRESENT, Reduction
+from xqr.methods.mos.sources import Source, match_forecasts, read_runs, warn_of_position
 from xqr.regression.apply import each_season, model_groups
 from xqr.regression.design import Predictors
 
@@ -30,14 +25,8 @@ _OF_CELLS = ("coef", "n_obs", "observed_mean", "loadings")
 _OF_HINDCAST = ("hindcast_mean", "hindcast_limit", "projection")
 
 
-def without_repeats(variable: xr.Variable, dims: Collection[Hashable]) -> xr.Variable:
-    """Drop dimensions along which a variable is only repeated, or masked."""
-    along = [dim for dim in variable.dims if dim in dims]
-    return variable.reduce(np.fmax.reduce, along, keep_attrs=True) if along else variable
-
-
-def _selection(model: xr.Dataset, settings: Settings) -> tuple[xr.Dataset, Cells]:
-    """Return a model after any selection or masking of its cells, and the cells that are left."""
+def _cells_left(model: xr.Dataset, settings: Settings) -> Cells:
+    """Return the cells that a selection has left in a model, and refuse one of anything else."""
     shared = ["floor", *(["hindcast_lat", "hindcast_lon"] if FEATURE in settings["sizes"] else [])]
     require_variables(model, [*_OF_CELLS, *_OF_HINDCAST, *shared], "keep all its variables")
     for dim, size in settings["sizes"].items():
@@ -47,11 +36,7 @@ def _selection(model: xr.Dataset, settings: Settings) -> tuple[xr.Dataset, Cells
                 "leads, seasons and cells"
             )
     groups = [] if settings["by"] is None else [d for d in GROUP_DIMS if d not in settings["cells"]]
-    cells = Cells.of(model["coef"], "quantile", "term", *groups)
-    # `where` spreads every variable over the cells of its mask.
-    shared += ["valid_month", *(_OF_HINDCAST if FEATURE in settings["sizes"] else ())]
-    spread = {k: without_repeats(model.variables[k], cells.dims) for k in shared if k in model}
-    return model.assign(spread), cells
+    return Cells.of(model["coef"], "quantile", "term", *groups)
 
 
 def _calibration(model: xr.Dataset, cells: Cells) -> Calibration:
@@ -91,7 +76,8 @@ def _check_season(model: xr.Dataset, times: Field) -> None:
     if fitted and (others := line.month[line.month != fitted]).size:
         warn(
             f"the hindcast was valid in month {fitted}, but the forecast is valid in "
-            f"{_months(others)}; select the start month and lead that the model was fitted for"
+            f"{_months(others)}; select the start month and lead that the model was fitted for",
+            "timing",
         )
 
 
@@ -141,13 +127,22 @@ def _features(
     return forecast_features(fields, sources, positions, regrid)
 
 
+def _by_source(
+    sources: list[Source], x: Floats, centre: Floats
+) -> tuple[list[Floats], list[Floats]]:
+    """Split a forecast's features, and the hindcasts' means, into those of each source."""
+    sizes = [len(source["layers"]) * source.get("cells", 1) for source in sources]
+    ends = np.cumsum(sizes)[:-1]
+    return np.split(x, ends, axis=1), np.split(centre, ends)
+
+
 def predict_mos(
     model: xr.Dataset, settings: Settings, x: Predictors, *, regrid: Regrid = None, dim: Name = None
 ) -> xr.DataArray:
     """Return the quantiles at the forecast's valid times, each by its own season's fit."""
-    model, cells = _selection(model, settings)
-    fields = match_sources(read_hindcasts(x, dim), settings["hindcasts"])
-    fields, _ = at_common_times(fields)
+    cells, sources = _cells_left(model, settings), settings["hindcasts"]
+    given, by_position = match_forecasts(read_runs(x, dim), sources)
+    fields = together(given, settings)
     times = fields[0]
     values = _features(model, settings, fields, cells, regrid)
     levels = model["quantile"]
@@ -156,9 +151,13 @@ def predict_mos(
         _check_season(model, times)
     else:
         _check_fitted(model, model_groups(model, settings, times.timeline), times)
+    for field in given:
+        check_traits(field, settings["traits"].get(field.name, {}))
 
     def predict(part: xr.Dataset, rows: Ints, _: Any) -> xr.Dataset:
         fit = _calibration(part, cells)
+        if by_position:
+            warn_of_position(sources, *_by_source(sources, values[rows], fit.reduction.centre))
         _check_gaps(fit, values[rows])
         _check_range(fit.reduction, values[rows])
         found = fit.quantiles(values[rows]).reshape(levels.size, len(rows), *cells.shape)

@@ -9,26 +9,17 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Bools, Floats, Name
+from xqr.core.areas import area_weights
+from xqr.core.arguments import Bools, Floats
 from xqr.core.cells.regrid import Regrid, onto_cells
 from xqr.core.errors import InputError, listed
-from xqr.core.grids import area_weights, locate
+from xqr.core.grids import locate
 from xqr.core.memory import require_memory
 from xqr.core.reading.field import Cells, Field, as_slice
-from xqr.core.units import require_same_units
-from xqr.regression.design import Predictors, make_design, predictor_arrays, predictor_field
+from xqr.regression.design import make_design
 
 FEATURE, LAYER = "hindcast_cell", "hindcast_layer"
 LESS_MEMORY = "select a smaller region, or coarsen the grid"
-_NO_CELLS = Cells({}, xr.Dataset())
-
-
-def read_hindcasts(hindcast: Predictors, dim: Name, home: Any = None) -> list[Field]:
-    """Return each variable at its valid times, with its ensemble averaged."""
-    arrays = predictor_arrays(hindcast, home, dim)
-    if not arrays:
-        raise InputError("the list of hindcasts is empty; pass at least one")
-    return [predictor_field(array, _NO_CELLS, dim) for array in arrays]
 
 
 def in_memory(array: xr.DataArray, shape: tuple[int, ...]) -> Floats:
@@ -125,7 +116,7 @@ class Hindcasts:
 
 
 def _source(field: Field, labels: list[str]) -> dict[str, Any]:
-    return {"name": field.name, "units": field.units, "layers": labels}
+    return {"units": field.units, "layers": labels}
 
 
 def _interpolation(field: Field) -> Regrid:
@@ -134,21 +125,6 @@ def _interpolation(field: Field) -> Regrid:
 
 def _is_regular(field: Field) -> bool:
     return all(angle.ndim == 1 for angle in locate(field.cells.coords) or ())
-
-
-def match_sources(fields: Sequence[Field], sources: Sequence[dict[str, Any]]) -> list[Field]:
-    """Order a forecast's variables as in training: by name, or as given where names repeat."""
-    names, given = [source["name"] for source in sources], [field.name for field in fields]
-    if all(names.count(name) == given.count(name) == 1 for name in names):
-        fields = [fields[given.index(name)] for name in names]
-    elif given != names and not (len(names) == 1 and given == ["predictor"]):
-        raise InputError(
-            f"the model was fitted on the hindcasts {listed(names)}, but the forecast has "
-            f"{listed(given)}; pass one forecast for each, under the same names"
-        )
-    for field, source in zip(fields, sources, strict=True):
-        require_same_units(field.units, source["units"], field.name)
-    return list(fields)
 
 
 def _same_layers(table: Floats, labels: list[str], source: dict[str, Any]) -> Floats:

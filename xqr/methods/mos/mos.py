@@ -1,7 +1,7 @@
 """The `mos` function: pairs observations with hindcasts, lead by lead and season by season."""
 
 from dataclasses import asdict
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -9,33 +9,45 @@ import xarray as xr
 from xqr.core.arguments import (
     DEFAULT_QUANTILES,
     Data,
+    Ints,
     Name,
     Quantiles,
     check_choice,
     check_quantiles,
 )
 from xqr.core.cells.regrid import Regrid
-from xqr.core.errors import InputError
+from xqr.core.errors import InputError, warning_once
 from xqr.core.model import make_model
-from xqr.core.reading.field import Field, as_field, at_common_times, per_group
-from xqr.core.reading.forecasts import at_valid_time
+from xqr.core.reading.field import Field, as_field, per_group
+from xqr.core.reading.lags import Lag, check_lag, with_predictors
+from xqr.core.reading.traits import traits_of
 from xqr.core.settings import Settings
 from xqr.core.status import Status
 from xqr.core.time.folds import CV
 from xqr.core.time.groups import By, group_rows
-from xqr.methods.mos.forecast import without_repeats
-from xqr.methods.mos.hindcasts import FEATURE, LAYER, Hindcasts, read_hindcasts
+from xqr.methods.mos.floor import Floor, FloorOption
+from xqr.methods.mos.hindcasts import FEATURE, LAYER, Hindcasts
 from xqr.methods.mos.recipe import Recipe
+from xqr.methods.mos.sources import Source, model_name, named_hindcasts, read_runs
 from xqr.methods.mos.training import train
 from xqr.regression.design import Predictors
-from xqr.regression.problem import over_leads, target_settings
+from xqr.regression.problem import over_leads, paired_target, target_dim, target_settings
 
 
-def _has_several_starts(y: Field, hindcast: Predictors, dim: Name, home: Data) -> bool:
+def _paired(
+    y: Field, hindcast: Predictors, dim: Name, home: Data, lag: Lag
+) -> tuple[Field, list[Field], list[Source], str]:
+    """Return the target and the hindcasts of one lead at their common times, sources, and how."""
+    fields, sources = named_hindcasts(read_runs(hindcast, dim, home))
+    (y, *fields), pairing = with_predictors([paired_target(y, hindcast, dim, lag)], fields, lag)
+    return y, fields, sources, pairing
+
+
+def _has_several_starts(y: Field, hindcast: Predictors, dim: Name, home: Data, lag: Lag) -> bool:
     """Return whether, at any lead, the hindcast meets monthly observations in several months."""
 
     def count_months(part: Predictors) -> xr.Dataset:
-        line = at_common_times([y, *read_hindcasts(part, dim, home)])[0][0].timeline
+        line = _paired(y, part, dim, home, lag)[0].timeline
         return xr.Dataset({"months": len(np.unique(line.month))})
 
     monthly = y.timeline.frequency == "monthly"
@@ -53,12 +65,15 @@ def _valid_month(hindcast: Field) -> xr.Variable:
 def _tidied(model: xr.Dataset) -> xr.Dataset:
     """Undo what joining leads and seasons did to variables that they share or lack."""
     for name in {"hindcast_lat", "hindcast_lon"} & set(model.data_vars):
-        model[name] = without_repeats(model[name].variable, model[name].dims[:-1])
+        variable = model[name].variable
+        if variable.ndim > 1:
+            model[name] = variable.reduce(np.fmax.reduce, variable.dims[:-1], keep_attrs=True)
     model["status"] = model["status"].variable.fillna(int(Status.NO_DATA))
     model["n_obs"] = model["n_obs"].variable.fillna(0).astype(np.int32)
     return model
 
 
+@warning_once
 def mos(
     data: Data,
     hindcast: Predictors,
@@ -74,7 +89,9 @@ def mos(
     cv: CV = "loo",
     by: By = "auto",
     dry: float | None = None,
+    floor: FloorOption = "auto",
     regrid: Regrid = None,
+    lag: Lag = None,
     target: Name = None,
     dim: Name = None,
 ) -> xr.Dataset:
@@ -83,17 +100,17 @@ def mos(
     Both fields are standardised, weighted by area and reduced to principal components. Their
     canonical variates ``a_k``, correlations ``r_k`` and target patterns ``q_k`` give the
     recalibrated forecast ``f = mean + sum r_k a_k q_k``, and each cell's quantiles are regressed
-    on it. All of that is learned anew in every fold. Quantiles of a non-negative amount, such as
-    rain, stop at zero; those of temperatures and anomalies do not.
+    on it. All of that is learned anew in every fold.
 
     Parameters
     ----------
     data : Dataset or DataArray
         The observations: a grid, stations or one series, such as an area mean.
-    hindcast : Dataset, DataArray, or a list of these
+    hindcast : Dataset, DataArray, or a list or mapping of these
         Past forecasts, on any grid. Members are averaged, start plus lead is paired with the
         observed time, and several leads are fitted one by one. Several models or variables are
-        combined, each weighted by the variance that it shares with the target.
+        combined, each weighted by the variance that it shares with the target. Models are named
+        by the mapping's keys, or else by their attributes or files, and forecasts must match.
     quantiles : float or list of float
         Levels strictly between 0 and 1.
     reduce : "cca", "pca" or "local"
@@ -117,8 +134,13 @@ def mos(
         Fit each group apart. "auto" is "month" if the hindcast has several start months.
     dry : float, optional
         Leave out the cells whose mean is below this, in the target's units.
+    floor : float, None or "auto"
+        The least value that a quantile may have. "auto" is 0 unless the target declares a
+        temperature or an anomaly, or has negative values; a few among rain count as strays.
     regrid : "nearest" or "linear", optional
         How ``reduce="local"`` reaches the cells; by default linear from a regular grid.
+    lag : int or mapping, optional
+        As in `fit`, for a predictor of an earlier season, such as observed sea temperature.
     target, dim : str, optional
         The variable, where `data` has several, and the time dimension, where it is not found.
 
@@ -145,21 +167,31 @@ def mos(
     levels = check_quantiles(quantiles)
     recipe = Recipe(levels, reduce, x_modes, y_modes, modes, predictor, method, regularize, dry)
     check_choice("regrid", regrid, (None, "nearest", "linear"))
-    observed = at_valid_time(as_field(data, target, dim))
+    lag = check_lag(lag)
+    observed = as_field(data, target, target_dim(data, hindcast, dim))
+    lowest = Floor.read(floor, observed)
     if isinstance(by, str) and by == "auto":
-        by = "month" if _has_several_starts(observed, hindcast, dim, data) else None
-    settings: Settings = target_settings(observed) | asdict(recipe)
-    settings |= {"by": by, "cv": cv, "regrid": regrid}
+        by = "month" if _has_several_starts(observed, hindcast, dim, data, lag) else None
+    settings: Settings = asdict(recipe) | {"by": by, "cv": cv, "regrid": regrid}
+    settings |= {"floor": floor, "lag": lag}
 
     def one_lead(part: Predictors) -> xr.Dataset:
-        (y, *fields), pairing = at_common_times([observed, *read_hindcasts(part, dim, data)])
+        y, fields, sources, pairing = _paired(observed, part, dim, data, lag)
         local = reduce == "local"
         x = Hindcasts.local(fields, y.cells, regrid) if local else Hindcasts.fields(fields)
-        settings["hindcasts"] = x.sources
+        settings.update(target_settings(y))
+        settings["hindcasts"] = [a | b for a, b in zip(sources, x.sources, strict=True)]
+        settings["traits"] = {field.name: traits_of(field) for field in fields}
+
+        def one_group(rows: Ints, _: Any) -> xr.Dataset:
+            return train(y.take(rows), x.take(rows), recipe, cv, lowest)
+
         groups = group_rows(by, y.timeline)
-        model = per_group(lambda rows, _: train(y.take(rows), x.take(rows), recipe, cv), groups, y)
+        model = per_group(one_group, groups, y)
+        if len(sources) > 1:
+            model.attrs["hindcasts"] = ", ".join(map(model_name, sources))
         if groups is None:
-            model["valid_month"] = _valid_month(fields[0])
+            model["valid_month"] = _valid_month(fields[0] if lag is None else y)
         return model.assign_attrs(pairing=pairing)
 
     model = _tidied(over_leads(one_lead, hindcast, dim))

@@ -1,6 +1,5 @@
 """Runs the chain on the whole record and in every fold, and labels what comes out."""
 
-import re
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,7 +8,6 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Bools, Floats
-from xqr.core.axes import attribute
 from xqr.core.cells.blocks import one_blas_thread
 from xqr.core.errors import InputError
 from xqr.core.memory import require_memory
@@ -18,8 +16,8 @@ from xqr.core.options import thread_count
 from xqr.core.reading.field import Cells, Field
 from xqr.core.status import Status
 from xqr.core.time.folds import CV, Folds, make_folds
-from xqr.core.units import normal_units
 from xqr.methods.mos.calibration import Calibration, calibrate
+from xqr.methods.mos.floor import Floor
 from xqr.methods.mos.hindcasts import (
     FEATURE,
     LAYER,
@@ -36,16 +34,6 @@ from xqr.regression.crossval import finish, held_out
 from xqr.regression.record import fold_outputs, label_fit
 
 TERCILES = np.array([1 / 3, 2 / 3])
-_SIGNED = re.compile("temperature|anomal")
-
-
-def _may_end_at_zero(y: Field) -> bool:
-    """Tell amounts, such as rain, from temperatures and anomalies that happen to be positive."""
-    words = " ".join(
-        [y.name.lower(), *(attribute(y.data, k) for k in ("standard_name", "long_name"))]
-    )
-    temperature = normal_units(y.units) in ("K", "degC", "degf", "f")
-    return not (temperature or "xqr_anomaly" in y.data.attrs or _SIGNED.search(words))
 
 
 _LABELS: Labels = {
@@ -53,6 +41,7 @@ _LABELS: Labels = {
     "loadings": ("{} per unit of the score", 1),
     "floor": ("lowest possible quantile, if any", 1),
     "climatology": ("tercile of {}", 1),
+    "climatology_share": ("share of the training years at or below the tercile", 0),
 }
 _HINDCAST_LABELS: Labels = {
     "hindcast_mean": ("mean of the hindcast", 1),
@@ -126,7 +115,7 @@ def _refuse_taken_names(y: Field) -> None:
             )
 
 
-def train(y: Field, x: Hindcasts, recipe: Recipe, cv: CV) -> xr.Dataset:
+def train(y: Field, x: Hindcasts, recipe: Recipe, cv: CV, floor: Floor) -> xr.Dataset:
     """Fit one season at one lead, on a target and hindcasts that are paired in time."""
     from xqr.kernels.reference import fold_quantiles
 
@@ -146,10 +135,12 @@ def train(y: Field, x: Hindcasts, recipe: Recipe, cv: CV) -> xr.Dataset:
             f"{y.name!r} and the hindcast both have values at only {usable.sum()} times "
             f"({y.timeline.span}); mos needs many years of both"
         )
-    bounded, folds = _may_end_at_zero(y), make_folds(cv, y.timeline)
+    folds = make_folds(cv, y.timeline)
+    floor.check(values[usable], y.name)
 
     def fitted(rows: Bools) -> Calibration:
-        return calibrate(features[rows], values[rows], geometry, bounded, recipe)
+        known = values[rows]
+        return calibrate(features[rows], known, geometry, floor.of(known), recipe)
 
     def predict(train: Bools, test: Bools) -> Floats:
         if train.sum() < 2:
@@ -171,6 +162,9 @@ def train(y: Field, x: Hindcasts, recipe: Recipe, cv: CV) -> xr.Dataset:
             model = model.assign_coords(y.time_coords)
     terciles = fold_quantiles(by_cell, TERCILES, usable[None])[:, :, 0]
     model["climatology"] = on_cells(terciles.T, "tercile")
+    at_or_below = (values[usable, None] <= terciles.T).sum(axis=0)
+    counts = np.isfinite(values[usable]).sum(axis=0)
+    model["climatology_share"] = on_cells(at_or_below / np.where(counts, counts, np.nan), "tercile")
     loaded = xr.DataArray(on_cells(values, y.time), name=y.name, attrs=y.data.attrs)
     model = label_fit(model, replace(y, data=loaded), quantiles, folds, _LABELS)
     taken = [name for name in y.cells.coords.variables if name in model.variables]

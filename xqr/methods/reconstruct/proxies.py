@@ -7,13 +7,16 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Bools, Data, Floats, Ints, Name
-from xqr.core.errors import InputError, warn
+from xqr.core.errors import InputError, warn, warning_once
 from xqr.core.pca import principal_components
 from xqr.core.reading.field import Cells, Field
+from xqr.core.reading.lags import Lag, for_target, require_known_names
+from xqr.core.reading.traits import Traits, traits_of
 from xqr.core.time.pairing import pair_times
 from xqr.core.time.periods import Period, Span, years_of
 from xqr.core.time.timeline import Timeline
 from xqr.regression.design import Predictors, make_design, predictor_arrays, predictor_field
+from xqr.regression.problem import target_settings
 
 NO_CELLS = Cells({}, xr.Dataset())  # the target shares no dimension with the proxies
 _FEW = 3
@@ -27,6 +30,7 @@ class Proxies:
     terms: list[str]
     coords: xr.Dataset  # along `proxy`
     units: dict[str, str]  # by variable
+    traits: dict[str, Traits]
     times: Field
     report: str
 
@@ -98,8 +102,15 @@ def _coords(fields: list[Field], terms: list[str]) -> xr.Dataset:
     return xr.Dataset(coords={"proxy": ("proxy", labels, {"long_name": "proxy"}), **found})
 
 
+@warning_once
 def gather(
-    predictors: Predictors, home: Data, dim: Name, period: Period, target: Timeline, needed: int
+    predictors: Predictors,
+    home: Data,
+    dim: Name,
+    period: Period,
+    target: Field,
+    needed: int,
+    lag: Lag,
 ) -> Proxies:
     """Read all proxies onto the longest of their time axes, and keep those that span `period`.
 
@@ -109,6 +120,11 @@ def gather(
     fields = [predictor_field(array, NO_CELLS, dim) for array in arrays]
     if not fields:
         raise InputError("there are no proxies; pass a DataArray, a Dataset or names of variables")
+    traits = {field.name: traits_of(field) for field in fields}
+    if lag is not None:
+        require_known_names(lag, fields)
+        settings = target_settings(target) | {"lag": lag, "traits": traits}
+        fields = [for_target(field, settings) for field in fields]
     times = max(fields, key=lambda field: len(field.timeline))
     terms: list[str] = []
     blocks, owners = [], []
@@ -123,16 +139,18 @@ def gather(
     if len(set(terms)) < len(terms):
         raise InputError("several proxies have the same name; rename them")
     values = np.concatenate(blocks)
-    inside, closed = _in_period(times.timeline, period, target, needed)
+    inside, closed = _in_period(times.timeline, period, target.timeline, needed)
     used, rows = _spanning(values, times.timeline, inside, closed)
     report = f"{len(used)} of {len(values)} proxies span {times.timeline.take(rows).span}"
-    if period is None and len(used) < min(_FEW, len(values) / 2):
+    a_little_later = np.count_nonzero(np.ptp(values[:, rows[len(rows) // 10 :]], axis=1) > 0)
+    if period is None and len(used) < max(min(_FEW, len(values) / 2), a_little_later / 2):
         warn(f"only {report}; a later start, given as period=, would bring in more")
     return Proxies(
         np.ascontiguousarray(values[used][:, rows]),
         [terms[k] for k in used],
         _coords(fields, terms).isel(proxy=used),
         {owners[k].name: owners[k].units for k in used},
+        {owners[k].name: traits[owners[k].name] for k in used},
         times.take(rows),
         report,
     )

@@ -20,6 +20,8 @@ from xqr.core.errors import InputError
 from xqr.core.memory import require_memory
 from xqr.core.model import make_model
 from xqr.core.reading.field import Field, as_field
+from xqr.core.reading.forecasts import at_valid_time
+from xqr.core.reading.lags import Lag, check_lag
 from xqr.core.time.folds import CV, Folds, make_folds
 from xqr.core.time.pairing import pair_times
 from xqr.core.time.periods import Period
@@ -43,7 +45,7 @@ def _without_empty_times(y: Field) -> Field:
 def _overlap(y: Field, proxies: Proxies, recipe: Recipe) -> tuple[Field, Ints, str]:
     """Return the target at the proxies' times, their rows, and how they were paired."""
     line = proxies.times.timeline
-    pairing = pair_times(y.timeline, line, (repr(y.name), "the proxies"))
+    pairing = pair_times(y.timeline, line, (repr(y.name), "the proxies"), is_predictor=True)
     count, needed = len(pairing.left), shortest_overlap(recipe.modes, recipe.ar)
     if count < needed:
         raise InputError(
@@ -91,6 +93,7 @@ def reconstruct(
     ar_steps: Literal["joint", "alternating"] = "joint",
     cv: CV = None,
     seed: int = 0,
+    lag: Lag = None,
     target: Name = None,
     dim: Name = None,
 ) -> xr.Dataset:
@@ -136,6 +139,8 @@ def reconstruct(
         By default it uses the ten blocks, with those three kept as found from all years.
     seed : int
         Seeds the draws, which are the same in every cell.
+    lag : int or mapping, optional
+        As in `fit`. The result, and `period`, then have the target's times.
     target, dim : str, optional
         The target, where `data` has several, and the time dimension, where it is not found.
 
@@ -180,10 +185,11 @@ def reconstruct(
         check_share("confidence", confidence),
         check_count("seed", seed, 0),
     )
-    y = as_field(data, target_name(data, target, as_list(proxies)), dim)
+    lag = check_lag(lag)
+    y = at_valid_time(as_field(data, target_name(data, target, as_list(proxies)), dim))
     if y.data.chunks is None or cv is not None:  # otherwise a lazy target stays unread
         y = _without_empty_times(y)
-    chosen = gather(proxies, data, dim, period, y.timeline, shortest_overlap(recipe.modes, ar))
+    chosen = gather(proxies, data, dim, period, y, shortest_overlap(recipe.modes, ar), lag)
     require_memory(24 * samples * chosen.values.shape[1], f"drawing {samples} paths")
     n_modes = _count_modes(chosen, recipe)
     y, overlap, pairing = _overlap(y, chosen, recipe)
@@ -193,10 +199,13 @@ def reconstruct(
     fitted = map_cells(job, [y.data], job.outputs, y.cells, cost=10_000)
     model = label_reconstruction(fitted, job, y, chosen, levels)
     settings = target_settings(y, "mean" if least_squares else "quantiles")
-    settings |= {"predictors": chosen.units, "time": job.time}
+    settings |= {"predictors": chosen.units, "traits": chosen.traits, "time": job.time}
+    settings |= {"lag": lag, "stamp": None if lag is None else settings["stamp"]}
     settings |= {"frequency": chosen.times.timeline.frequency, "direction": direction}
     settings |= {"modes": modes, "ar": ar, "ar_steps": ar_steps, "modes_from": modes_from}
     settings |= {"samples": samples, "bootstrap": bootstrap, "confidence": confidence}
     settings |= {"least_squares": least_squares, "cv": cv, "seed": seed}
+    if lag is not None:
+        pairing += f", the proxies being moved by lag={lag}"
     model = model.assign_attrs(proxies=chosen.report, pairing=pairing)
     return make_model(model, "reconstruction", settings, data)

@@ -13,9 +13,11 @@ from xqr.core.cells.blocks import BlockFunction, Operand, Output, map_cells
 from xqr.core.errors import InputError, warn
 from xqr.core.reading.field import Cells, as_slice
 from xqr.core.time.folds import CV, Folds, make_folds
-from xqr.core.time.groups import GROUP_DIMS, By, group_rows
+from xqr.core.time.groups import GROUP_DIMS, By, Groups, group_rows
 from xqr.core.time.timeline import Timeline
 from xqr.regression.crossval import held_out, training_mean
+
+FEWEST_VALUES = 10  # of a climatology; with fewer, chance decides its terciles
 
 
 def stored_groups(probabilities: xr.DataArray) -> By:
@@ -51,6 +53,18 @@ def _held_out_shares(
     return {"found": held_out(folds, predict)}
 
 
+def nominal_unless_tied(share: Any, level: Any, count: Any) -> Any:
+    """Return a quantile's level as the chance of not exceeding it, unless ties raise that."""
+    return level + (share - level) * ((share - level) * count > 1)
+
+
+def _shares(y: Floats, limits: Floats, *, levels: Floats | None) -> dict[str, Floats]:
+    excess = y[:, None] - limits[:, :, None]
+    count = np.isfinite(excess).sum(axis=2)
+    share = (excess <= 0).sum(axis=2) / np.where(count, count, np.nan)
+    return {"found": share if levels is None else nominal_unless_tied(share, levels, count)}
+
+
 def _held_out_means(y: Floats, *, folds: Folds) -> dict[str, Floats]:
     return {"found": training_mean(y, np.isfinite(y), folds)[:, None]}
 
@@ -79,6 +93,21 @@ class Record:
     def is_long(self) -> bool:
         """Whether a year can be left out."""
         return len(np.unique(self.timeline.season_year)) > 1
+
+    @property
+    def fewest(self) -> int:
+        """The number of values in the smallest group that has a climatology of its own."""
+        groups = self._groups()
+        return min(map(len, groups.rows.values())) if groups else len(self.timeline)
+
+    def too_short(self) -> str:
+        """Say why the record gives no usable climatology, or nothing if it does."""
+        if self.fewest >= FEWEST_VALUES:
+            return ""
+        return (
+            f"the observations ({self.timeline.span}) give a climatology of only {self.fewest} "
+            f"values, where {FEWEST_VALUES} is the least"
+        )
 
     def check_whole(self) -> None:
         """Say so if a climatology would rest on a selection of a model's times."""
@@ -137,17 +166,39 @@ class Record:
         """Return how often those years lie at or below some limits, which may be each fold's."""
         return self._held_out(partial(_held_out_shares, by_fold=by_fold), len(limits), limits)
 
+    def shares(self, limits: xr.DataArray, levels: Floats | None = None) -> xr.DataArray:
+        """Return how often the whole record, or each of its groups, lies at or below some limits.
+
+        They are (quantile, *cells), for all groups or along their dimension, and may be the record's
+        own quantiles at some `levels`.
+        """
+        groups = self._groups()
+        parts = []
+        for label, rows in groups.rows.items() if groups else [("", slice(None))]:
+            own = groups.part(limits, label) if groups else limits
+            arrays = [self.values[rows], own.drop_vars(own.coords)]
+            parts.append(
+                _run(partial(_shares, levels=levels), arrays, {"quantile": own.sizes["quantile"]})
+            )
+        return self._by_group(xr.concat(parts, "group"), groups)
+
+    def _groups(self) -> Groups | None:
+        layered = set(GROUP_DIMS) & set(self.layers)
+        return None if layered else group_rows(self.by, self.timeline)
+
+    def _by_group(self, found: xr.DataArray, groups: Groups | None) -> xr.DataArray:
+        if groups is None:
+            return found.squeeze("group")
+        return found.rename(group=groups.dim).assign_coords({groups.dim: list(groups.rows)})
+
     def quantiles(self, levels: Floats) -> xr.DataArray:
         """Return the whole record's quantiles, for each season or month if it has those."""
-        layered = set(GROUP_DIMS) & set(self.layers)
-        groups = None if layered else group_rows(self.by, self.timeline)
+        groups = self._groups()
         every = np.arange(len(self.timeline))
         train = np.array([np.isin(every, r) for r in (groups.rows.values() if groups else [every])])
         block = partial(_group_quantiles, levels=levels, train=train)
         found = _run(block, [self.values], {"quantile": len(levels), "group": len(train)})
-        if groups is None:
-            return found.squeeze("group")
-        return found.rename(group=groups.dim).assign_coords({groups.dim: list(groups.rows)})
+        return self._by_group(found, groups)
 
 
 def _run(

@@ -9,6 +9,7 @@ from xqr.core.arguments import Floats, Name
 from xqr.core.cells.blocks import Output
 from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError
+from xqr.core.joined import each_part
 from xqr.core.model import described, make_array, require_variables
 from xqr.core.reading.field import Cells
 from xqr.methods.scoring.models import design_maker
@@ -60,7 +61,7 @@ def extrapolation(
     >>> bool(model.qr.extrapolation(index).any()), bool(model.qr.extrapolation(index + 9).all())
     (False, True)
     """
-    make_design, settings = design_maker(model)
+    make_design, _ = design_maker(model)
     kept = ["training_design"] if "training_rows" in model else ["leverage_factor"]
     remedy = "extrapolation needs a whole model; keep all its variables, or fit it again"
     require_variables(model, ["coef", "max_leverage", *kept], remedy)
@@ -70,14 +71,19 @@ def extrapolation(
     def operands(part: xr.Dataset, cells: Cells) -> list[xr.DataArray]:
         return [leverage_factor(part, cells), part["max_leverage"]]
 
-    def one_lead(fitted: xr.Dataset, part: Any) -> xr.Dataset:
-        design, times = make_design(fitted, settings, part, dim, regrid)
-        require_all_terms(fitted, settings, design)
-        outputs = {"leverage": Output(), "limit": Output()}
-        return at_new_times(fitted, settings, design, times, _block, operands, outputs)
+    def one_model(own: xr.Dataset) -> xr.DataArray:
+        settings = design_maker(own)[1]
 
-    found = each_lead(model, settings, x, dim, one_lead)
-    flag = (found["leverage"] > found["limit"] * (1 + _ROUNDING)).rename("extrapolation")
-    flag = flag.assign_coords(leverage=described(found["leverage"], "leverage").variable)
+        def one_lead(fitted: xr.Dataset, part: Any) -> xr.Dataset:
+            design, times = make_design(fitted, settings, part, dim, regrid)
+            require_all_terms(fitted, settings, design)
+            outputs = {"leverage": Output(), "limit": Output()}
+            return at_new_times(fitted, settings, design, times, _block, operands, outputs)
+
+        found = each_lead(own, settings, x, dim, one_lead)
+        flag = (found["leverage"] > found["limit"] * (1 + _ROUNDING)).rename("extrapolation")
+        return flag.assign_coords(leverage=described(found["leverage"], "leverage").variable)
+
+    flag = each_part(model, one_model)
     flag = described(flag, "whether the predictors lie outside those of training")
     return make_array(flag, "extrapolation", model)

@@ -146,12 +146,13 @@ def extremes(
     scored, against = forecast_and_truth(forecast, observed, "extremes", quantiles=False)
     name = _pick(against, target, dim, "target=").name
 
-    def one_lead(predicted: Field, _: Any) -> xr.Dataset:
-        truth = read_field(against, dim, target, beside=predicted.data)
+    def one_lead(predicted: Field, lead: xr.DataArray | None) -> xr.Dataset:
+        truth = read_field(against, dim, target, beside=predicted.data, at=lead)
         predicted = ensemble_mean(predicted, truth.cells.dims)
         return _score(line_up(predicted, truth), threshold, level, by)
 
     variables = getattr(scored, "data_vars", ())
     chosen = next((each for each in ("prediction", name) if each in variables), None)
     array = _pick(scored, chosen, dim, "[name]")
-    return make_result(for_each_lead(one_lead, array, dim), "extremes", forecast)
+    found = for_each_lead(one_lead, array, dim, observed)
+    return make_result(found, "extremes", forecast)

@@ -8,16 +8,18 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Data, Floats, Ints, Name
-from xqr.core.axes import find
+from xqr.core.axes import dim_of, find
 from xqr.core.cells.weights import CellWeights, cell_weights
-from xqr.core.errors import InputError, listed, warn
-from xqr.core.grids import locate
+from xqr.core.errors import InputError, listed, warn, warning_once
+from xqr.core.grids import locate, positions
 from xqr.core.model import is_model, read_model
 from xqr.core.reading.field import Cells, Field, as_slice, common_times
 from xqr.core.reading.forecasts import join_leads, marked_valid, pending_lead
+from xqr.core.reading.traits import ANOMALY, kind_of_values
 from xqr.core.time.groups import GROUP_DIMS, By, by_group, group_rows
 from xqr.core.time.timeline import Timeline
 from xqr.core.units import require_same_units
+from xqr.methods.scoring.carried import Carried
 from xqr.methods.scoring.climate import Record, stored_groups
 from xqr.methods.scoring.models import out_of_sample, reaches_beyond_record
 from xqr.methods.scoring.reading import forecast_array, model_record, on_cells, on_rows, read_field
@@ -36,6 +38,23 @@ class Lineup:
     rows: Ints  # those that go with the forecast's times
 
 
+def _check_anomalies(predicted: Field, truth: Field) -> None:
+    """Warn of anomalies that are scored against totals, or the reverse."""
+    marks = [str(field.data.attrs.get(ANOMALY, "")) for field in (predicted, truth)]
+    if bool(marks[0]) == bool(marks[1]):
+        return
+    unmarked = (truth if marks[0] else predicted).data
+    if unmarked.chunks is None:  # the user may have taken the anomalies, which left no mark
+        anomalies = (predicted if marks[0] else truth).data
+        if anomalies.chunks is None and abs(unmarked.mean() - anomalies.mean()) < truth.data.std():
+            return
+    warn(
+        f"the forecast's values are {kind_of_values(marks[0])}, but those of {truth.name!r} are "
+        f"{kind_of_values(marks[1])}; treat both alike, with deseasonalize or reseasonalize",
+        "values",
+    )
+
+
 def line_up(
     predicted: Field, truth: Field, along: str = "quantile", strict: bool = False
 ) -> Lineup:
@@ -51,6 +70,8 @@ def line_up(
         warn(f"{problem}, against which every cell is scored; pass the observations of every cell")
     (own, rows), _ = common_times([predicted, truth])
     values = on_cells(truth.data, truth.time, cells, "observed data")
+    if along == "quantile":
+        _check_anomalies(predicted.take(own), truth.take(rows))
     return Lineup(predicted.take(own), cells, truth, values, rows)
 
 
@@ -73,25 +94,41 @@ def forecast_and_truth(
     return forecast, forecast["observed"]
 
 
+def _leads_of_truth(array: xr.DataArray, observed: Data | None, dim: Name) -> Hashable | None:
+    """Return the leads of a forecast at valid times, if the observations have starts and leads."""
+    own = find(array, "lead")
+    if not isinstance(observed, Data) or own is None:
+        return None
+    theirs = pending_lead(observed, dim_of(observed, dim))
+    if theirs is None or own not in array.coords or observed[theirs].size == 1:
+        return None
+    return None if array[own].variable.identical(observed[theirs].variable) else own
+
+
+@warning_once
 def for_each_lead(
-    function: Callable[[Field, dict[Hashable, Any]], xr.Dataset], array: xr.DataArray, dim: Name
+    function: Callable[[Field, xr.DataArray | None], xr.Dataset],
+    array: xr.DataArray,
+    dim: Name,
+    observed: Data | None = None,
 ) -> xr.Dataset:
-    """Join `function(forecast, selection)` over the leads that must be added to the times."""
+    """Join `function(forecast, lead)` over the leads that must be added to anything's times."""
     own_dim = dim if dim in array.dims else None
-    lead = pending_lead(array, own_dim)
+    pending = pending_lead(array, own_dim)
+    lead = pending or _leads_of_truth(array, observed, dim)
     if lead is None or array[lead].size == 1:
-        return function(read_field(array, dim), {})
+        return function(read_field(array, dim), None if lead is None else array[lead])
     along = array[lead].dims[0]
-    if pending_lead(array.isel({along: 0}), own_dim) is None:
+    if pending and pending_lead(array.isel({along: 0}), own_dim) is None:
         warn(
             f"the forecast's times are taken as the valid times at every {lead!r}. If they are "
             f"starts, name that dimension 'init' and give {lead!r} units such as 'months'; if "
             "not, set their 'standard_name' to 'time'"
         )
-    results = [
-        function(read_field(array.isel({along: index}), dim), {along: label})
-        for index, label in enumerate(array[along].values)
-    ]
+    results = []
+    for index in range(array.sizes[along]):
+        part = array.isel({along: index})
+        results.append(function(read_field(part, dim), part[lead]))
     return join_leads(results, array[lead])
 
 
@@ -108,6 +145,7 @@ class Scoring:
     timeline: Timeline
     units: str
     weights: xr.DataArray | None = None  # along the dimensions that are pooled
+    carried: Carried | None = None  # by a forecast of categories
 
     @property
     def observed(self) -> xr.DataArray:
@@ -136,14 +174,18 @@ class Scoring:
         run, reference = as_slice(rows), self.reference
         if reference is not None and reference.sizes["_row"] > 1:
             reference = reference.isel(_row=run)
-        forecast, times = self.forecast.isel(_row=run), self.timeline.take(run)
         return replace(
-            self, forecast=forecast, reference=reference, rows=self.rows[run], timeline=times
+            self,
+            forecast=self.forecast.isel(_row=run),
+            reference=reference,
+            rows=self.rows[run],
+            timeline=self.timeline.take(run),
+            carried=None if self.carried is None else self.carried.take(run),
         )
 
 
 def _pool_weights(cells: Cells, weights: CellWeights) -> xr.DataArray:
-    place = locate(cells.coords)
+    place = locate(cells.coords) or positions(cells.coords)
     area = {*place[0].dims, *place[1].dims} if place else set(cells.dims) - set(LAYERS)
     area |= {dim for dim, size in cells.sizes.items() if size == 1 and dim not in LAYERS}
     sizes = {dim: size for dim, size in cells.sizes.items() if dim in area}
@@ -152,8 +194,12 @@ def _pool_weights(cells: Cells, weights: CellWeights) -> xr.DataArray:
     return xr.DataArray(cell_weights(horizontal, weights))
 
 
-def _given_reference(scoring: Scoring, reference: Data, dim: Name) -> xr.DataArray:
+def _given_reference(
+    scoring: Scoring, reference: Data, dim: Name, lead: xr.DataArray | None
+) -> xr.DataArray:
     array = forecast_array(reference, "reference", "reference")
+    if lead is not None and lead.name in array.dims and not pending_lead(array, dim_of(array, dim)):
+        array = array.sel({lead.name: lead.values.ravel()[0]})
     units = str(array.attrs.get("units", ""))
     require_same_units(units, scoring.units, "reference", "the forecast")
     try:
@@ -162,7 +208,7 @@ def _given_reference(scoring: Scoring, reference: Data, dim: Name) -> xr.DataArr
         raise InputError(
             f"the reference must have the forecast's quantiles, {scoring.quantiles}"
         ) from None
-    return on_rows(array, scoring.timeline, scoring.cells, dim, "reference")
+    return on_rows(array, scoring.timeline, scoring.cells, dim, "reference", lead)
 
 
 def _scoring(predicted: Field, truth: Field | xr.Dataset, by: By) -> Scoring:
@@ -184,7 +230,9 @@ def _scoring(predicted: Field, truth: Field | xr.Dataset, by: By) -> Scoring:
     values = predicted.data.variable.transpose(along, predicted.time, ...)
     forecast = xr.DataArray(values.data, dims=(along, "_row", *values.dims[2:]))
     levels = np.asarray(quantiles, np.float64)
-    return Scoring(forecast, None, record, rows, levels, cells, predicted.timeline, units)
+    carried = None if along == "quantile" else Carried.read(predicted, truth)
+    line = predicted.timeline
+    return Scoring(forecast, None, record, rows, levels, cells, line, units, carried=carried)
 
 
 def score_forecast(
@@ -212,18 +260,20 @@ def score_forecast(
     if reference is None and brings_own and "reference" in forecast:
         reference = forecast_array(forecast, "reference", "reference")
 
-    def one_lead(predicted: Field, selection: dict[Hashable, Any]) -> xr.Dataset:
+    def one_lead(predicted: Field, lead: xr.DataArray | None) -> xr.Dataset:
         truth: Any = forecast
         if not (brings_own and is_model(forecast)):
-            truth = read_field(observed, dim, target, beside=predicted.data)
+            truth = read_field(observed, dim, target, beside=predicted.data, at=lead)
         scoring = _scoring(predicted, truth, grouping)
         if reference is not None and not scoring.quantiles.size:
             raise InputError("categories are scored against climatology; drop reference=")
         if reference is not None:
-            own = reference.sel({k: at for k, at in selection.items() if k in reference.dims})
-            scoring = replace(scoring, reference=_given_reference(scoring, own, dim))
+            scoring = replace(scoring, reference=_given_reference(scoring, reference, dim, lead))
         elif scoring.quantiles.size:
             found = scoring.record.held_out_quantiles(scoring.quantiles)
+            if problem := scoring.record.too_short():
+                remedy = "pass a longer record, which may go beyond the forecast, or reference="
+                warn(f"{problem}, so skill over it means little; {remedy}", "climatology")
             scoring = replace(scoring, reference=found.isel(_row=as_slice(scoring.rows)))
         if pool or weights is not None:
             scoring = replace(scoring, weights=_pool_weights(scoring.cells, weights))
@@ -233,4 +283,4 @@ def score_forecast(
             raise InputError(f"the forecast has {listed([groups.dim])} already; drop by=")
         return by_group(lambda rows, _: measure(scoring.take(rows)), groups, "_row")
 
-    return for_each_lead(one_lead, array, dim)
+    return for_each_lead(one_lead, array, dim, None if brings_own else observed)

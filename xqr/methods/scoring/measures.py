@@ -1,5 +1,6 @@
 """The measures that `verify` adds to the quantile score, for one lead and group."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -7,9 +8,11 @@ import xarray as xr
 
 from xqr.core.arguments import Floats, Ints, Name
 from xqr.core.cells.blocks import Operand, Output, map_cells
+from xqr.core.errors import InputError, warn
 from xqr.core.memory import require_memory
 from xqr.core.model import axis, described, labelled
 from xqr.core.reading.field import as_slice
+from xqr.methods.scoring.carried import Carried
 from xqr.methods.scoring.distribution import Limits, as_categories, probability_below
 from xqr.methods.scoring.lineup import Scoring
 from xqr.methods.scoring.reading import on_rows
@@ -148,18 +151,60 @@ def _category_block(
     return found | {"count": scored.sum(axis=(1, 2))}
 
 
-def categorical(scoring: Scoring, limits: Limits, dim: Name) -> xr.Dataset:
-    """Return the ranked probability score and the points of the reliability diagram."""
+def _from_record(scoring: Scoring, limits: Limits, dim: Name) -> Carried:
+    """Return the limits and their climatology, as the observations of other years give them."""
     record, rows = scoring.record, as_slice(scoring.rows)
     record.check_whole()
     if limits.levels is None:
-        cuts = on_rows(
-            limits.given(scoring.units), record.timeline, scoring.cells, dim, "threshold"
-        )
+        given = limits.given(scoring.units)
+        cuts = on_rows(given, record.timeline, scoring.cells, dim, "threshold")
     else:
         cuts = record.held_out_quantiles(limits.levels)
-    climate = record.held_out_shares(cuts, by_fold=limits.levels is not None).isel(_row=rows)
-    cuts = cuts.isel(_row=rows) if cuts.sizes["_row"] > 1 else cuts
+        if problem := record.too_short():
+            remedy = "pass a longer record, which may go beyond the forecast, or thresholds="
+            if not scoring.quantiles.size:
+                raise InputError(f"{problem}; {remedy}")
+            warn(f"{problem}, so the scores of categories are NaN; {remedy}", "climatology")
+            cuts = cuts * np.nan
+    at_rows = cuts.isel(_row=rows) if cuts.sizes["_row"] > 1 else cuts
+    if limits.levels is None and record.too_short():
+        return Carried(at_rows, None)
+    climate = record.held_out_shares(cuts, by_fold=limits.levels is not None)
+    return Carried(at_rows, climate.isel(_row=rows))
+
+
+def _cuts_and_climate(scoring: Scoring, limits: Limits, dim: Name, own: bool) -> Carried:
+    """Return the forecast's `own` limits if it carries them, or else those of the record."""
+    carried = scoring.carried
+    if not own or carried is None:
+        return _from_record(scoring, limits, dim)
+    if carried.mismatch:
+        if limits.levels is None or scoring.record.too_short():
+            raise InputError(f"the forecast cannot be verified: {carried.mismatch}")
+        return _from_record(scoring, limits, dim)  # terciles are the same in any units
+    if limits.levels is not None:
+        carried.check_against(scoring.observed)
+    if carried.climate is not None or scoring.record.too_short():
+        return carried
+    if limits.levels is None and limits.numbers is not None:
+        return _from_record(scoring, limits, dim)
+    # Limits that vary are known only at the times that were forecast.
+    scored = replace(scoring.record, values=scoring.observed, timeline=scoring.timeline)
+    if scored.too_short():
+        return carried
+    return Carried(carried.cuts, scored.held_out_shares(carried.cuts, by_fold=False))
+
+
+def categorical(scoring: Scoring, limits: Limits, dim: Name, own: bool = False) -> xr.Dataset:
+    """Return the ranked probability score and the points of the reliability diagram."""
+    known = _cuts_and_climate(scoring, limits, dim, own)
+    cuts, climate = known.cuts, known.climate
+    if climate is None:
+        remedy = "pass a longer record, which may go beyond the forecast"
+        warn(
+            f"nothing gives the thresholds a climatology, so 'rpss' is NaN; {remedy}", "climatology"
+        )
+        climate = xr.zeros_like(cuts)
     binned = Output({"category": len(limits) + 1, "bin": _BINS})
     outputs = dict.fromkeys(("rps", "reference_rps", "count"), Output())
     outputs |= dict.fromkeys(("chance", "outcome", "cases"), binned)
@@ -167,6 +212,8 @@ def categorical(scoring: Scoring, limits: Limits, dim: Name) -> xr.Dataset:
     operands: list[Operand] = [scoring.forecast, scoring.observed, cuts, climate]
     sums = map_cells(block, operands, outputs, scoring.cells)
     sums = scoring.pooled(sums.assign(n_obs=sums["count"].astype(np.int32)))
+    if known.climate is None:
+        sums["reference_rps"] = sums["reference_rps"] * np.nan
     found = {
         "rps": described(ratio(sums["rps"], sums["count"]), "ranked probability score"),
         "rpss": _skill(sums["rps"], sums["reference_rps"], "ranked probability"),

@@ -9,13 +9,15 @@ import xarray as xr
 
 from xqr.core.arguments import Data, Floats, Name
 from xqr.core.cells.blocks import Output, map_cells
-from xqr.core.errors import InputError
+from xqr.core.errors import InputError, warn, warning_once
 from xqr.core.model import described, is_model, make_array, read_model
 from xqr.core.reading.field import Cells, Field
 from xqr.core.settings import Settings
 from xqr.core.time.groups import GROUP_DIMS, By
+from xqr.core.time.pairing import require_alike
 from xqr.core.units import require_same_units
-from xqr.methods.scoring.climate import Record
+from xqr.methods.scoring.carried import CLIMATE, UPPER, carried_coords
+from xqr.methods.scoring.climate import Record, nominal_unless_tied
 from xqr.methods.scoring.distribution import (
     Categories,
     Limits,
@@ -45,10 +47,38 @@ def _floor(model: xr.Dataset) -> float:
     return float(model["floor"].fillna(-np.inf).min()) if "floor" in model else -np.inf
 
 
-def _stored_terciles(model: xr.Dataset, levels: Floats) -> xr.DataArray | None:
+def _stored_terciles(model: xr.Dataset, levels: Floats) -> list[xr.DataArray] | None:
+    """Return the terciles that `mos` keeps, and the shares at or below them."""
     if "tercile" not in model.dims or not np.array_equal(model["tercile"], levels):
         return None
-    return model["climatology"].drop_vars("tercile").rename(tercile="quantile")
+    terciles = model["climatology"]
+    shares = model.get("climatology_share", model["tercile"] + 0 * terciles)  # not in format 1
+    shares = nominal_unless_tied(shares, model["tercile"], model.get("n_obs", 0))
+    return [array.drop_vars("tercile").rename(tercile="quantile") for array in (terciles, shares)]
+
+
+def _record(
+    model: xr.Dataset, forecast: Field, cells: Cells, truth: Field | None, by: By
+) -> Record | None:
+    """Return the observations that give the climatology: those passed, or else the model's."""
+    if truth is not None:
+        require_same_units(truth.units, forecast.units, truth.name, "the forecast")
+        require_alike(forecast.timeline, truth.timeline, ("the forecast", repr(truth.name)))
+        values = on_cells(truth.data, truth.time, cells, "observed data")
+        record = Record(values, truth.timeline, by).in_months_of(forecast.timeline)[0]
+        if not len(record.timeline):
+            raise InputError(f"{truth.name!r} lacks the months of the forecast; check its season")
+        return record
+    if not is_model(model) or not is_validated(model):
+        return None
+    record = model_record(model, cells)
+    return replace(record, by=by or record.by)
+
+
+def _at_times(found: xr.DataArray, forecast: Field, cells: Cells) -> xr.DataArray:
+    selected = [name for name in GROUP_DIMS if name not in found.dims]  # from the model
+    found = found.drop_vars(selected, errors="ignore")
+    return on_rows(found, forecast.timeline, cells, None, "climatology")
 
 
 def _climatological(
@@ -59,34 +89,41 @@ def _climatological(
     held_out: bool,
     truth: Field | None,
     by: By,
-) -> xr.DataArray:
-    """Return the climatology's quantiles as (quantile, row, *cells)."""
-    if truth is not None:
-        require_same_units(truth.units, forecast.units, truth.name, "the forecast")
-        values = on_cells(truth.data, truth.time, cells, "observed data")
-        record = Record(values, truth.timeline, by).in_months_of(forecast.timeline)[0]
-        if not len(record.timeline):
-            raise InputError(f"{truth.name!r} lacks the months of the forecast; check its season")
-        found = record.quantiles(levels)
-    elif not held_out and by is None and (stored := _stored_terciles(model, levels)) is not None:
-        found = stored
-    elif is_model(model) and is_validated(model):
-        record = model_record(model, cells)
-        record = replace(record, by=by or record.by)
-        record.check_whole()
-        if held_out:
-            return record.held_out_quantiles(levels)
-        found = record.quantiles(levels)
-    else:
+) -> list[xr.DataArray]:
+    """Return the climatology's quantiles and the shares up to them, as (quantile, row, *cells)."""
+    held_out = held_out and truth is None
+    stored = None if held_out or truth or by else _stored_terciles(model, levels)
+    if stored is not None:
+        return [_at_times(array, forecast, cells) for array in stored]
+    record = _record(model, forecast, cells, truth, by)
+    if record is None:
         raise InputError(
             "there is no climatology to take the categories from; pass observed= or thresholds=, "
             "or use a model fitted with cv='loo', which keeps its observations"
         )
-    selected = [name for name in GROUP_DIMS if name not in found.dims]  # from the model
-    found = found.drop_vars(selected, errors="ignore")
-    return on_rows(found, forecast.timeline, cells, None, "climatology")
+    record.check_whole()
+    if (problem := record.too_short()) and not record.is_cut:
+        remedy = "pass a longer record as observed=, or thresholds="
+        if truth is not None:
+            raise InputError(f"{problem}; {remedy}")
+        warn(f"{problem}, so chance decides the categories; {remedy}", "climatology")
+    if held_out:
+        cuts = record.held_out_quantiles(levels)
+        return [cuts, record.held_out_shares(cuts, by_fold=True)]
+    cuts = record.quantiles(levels)
+    return [_at_times(array, forecast, cells) for array in (cuts, record.shares(cuts, levels))]
 
 
+def _shares_of_given(
+    record: Record | None, cuts: xr.DataArray, forecast: Field, cells: Cells
+) -> xr.DataArray | None:
+    """Return the climatology of a user's thresholds, if there is a record and they are fixed."""
+    if record is None or record.is_cut or record.too_short() or cuts.sizes["_row"] > 1:
+        return None
+    return _at_times(record.shares(cuts.isel(_row=0)), forecast, cells)
+
+
+@warning_once
 def probabilities(
     model: Data,
     x: Any = None,
@@ -140,6 +177,8 @@ def probabilities(
     -------
     DataArray
         ``(category, time, cells)``, adding up to one; terciles are "below", "normal" and "above".
+        The coordinates ``upper_threshold`` and ``climatological_probability`` define each category,
+        so that `verify` can score any one forecast.
         Exceedances lie along ``threshold``, or have no such dimension if there is just the one.
 
     Examples
@@ -176,10 +215,16 @@ def probabilities(
         if array.sizes.get("quantile", 0) < 2:
             raise InputError("probabilities need at least two quantiles; forecast more of them")
         cells = Cells.of(array, forecast.time, "quantile")
-        if limits.levels is None:
-            cuts = on_rows(limits.given(forecast.units), forecast.timeline, cells, dim, "threshold")
+        shares = None
+        if limits.levels is not None:
+            cuts, shares = _climatological(
+                own, forecast, cells, limits.levels, x is None, truth, grouping
+            )
         else:
-            cuts = _climatological(own, forecast, cells, limits.levels, x is None, truth, grouping)
+            cuts = on_rows(limits.given(forecast.units), forecast.timeline, cells, dim, "threshold")
+            if not exceedance and (x is not None or truth is not None):
+                record = _record(own, forecast, cells, truth, grouping)
+                shares = _shares_of_given(record, cuts, forecast, cells)
         levels = array["quantile"].values.astype(np.float64)
         block = partial(_block, levels=levels, floor=_floor(own), exceedance=exceedance)
         sizes: Any = {"threshold": len(limits)} if exceedance else {"category": len(limits) + 1}
@@ -187,6 +232,8 @@ def probabilities(
         operands = [forecast.data.transpose("quantile", forecast.time, ...), cuts]
         result = map_cells(block, operands, {"probability": output}, cells)
         result["probability"].attrs["units"] = forecast.units
+        if not exceedance:  # as variables until leads are joined, which keeps one set of labels
+            result = result.assign(carried_coords(cuts, shares, forecast))
         return result.assign_coords(forecast.time_coords)
 
     def from_new_data(own: xr.Dataset, part: Any) -> xr.Dataset:
@@ -200,6 +247,7 @@ def probabilities(
         )
     else:
         found = each_lead(fitted, settings, x, dim, from_new_data)
+    found = found.set_coords([name for name in (UPPER, CLIMATE) if name in found])
     result = _labelled(found["probability"], limits, exceedance, settings["target"])
     if limits.levels is not None and (groups := by or settings["by"]):
         result.attrs["category_by"] = groups if isinstance(groups, str) else " ".join(groups)

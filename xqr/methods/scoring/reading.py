@@ -1,19 +1,20 @@
 """Reads forecasts, observations and thresholds onto the same rows and cells."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Data, Name, check_quantiles
-from xqr.core.axes import find_time
+from xqr.core.axes import dim_of, find_time
 from xqr.core.cells.regrid import onto_cells
 from xqr.core.errors import GridError, InputError
 from xqr.core.model import read_model
 from xqr.core.reading.field import Cells, Field, as_field, as_slice
 from xqr.core.reading.fills import mask_fills
-from xqr.core.reading.forecasts import at_valid_time, pending_lead
+from xqr.core.reading.forecasts import at_same_lead, at_valid_time, pending_lead
 from xqr.core.reading.variables import pick, tidy
 from xqr.core.time.groups import GROUP_DIMS, Groups, season_months
 from xqr.core.time.pairing import pair_times
@@ -41,24 +42,28 @@ def forecast_array(data: Data, variable: str, role: str = "forecast") -> xr.Data
 
 
 def read_field(
-    data: Data, dim: Name, target: Name = None, keyword: str = "target=", beside: Data | None = None
+    data: Data,
+    dim: Name,
+    target: Name = None,
+    keyword: str = "target=",
+    beside: Data | None = None,
+    at: xr.DataArray | None = None,
 ) -> Field:
     """Read observations or a forecast of one lead, at its valid times.
 
-    Data that has the very lead of what it is scored `beside`, as a trend's target may, keeps its
-    times too.
+    Data that is laid out by start and lead gives the lead `at`. Data that has the very lead of what
+    it is scored `beside`, as a trend's target may, keeps its times too.
     """
     if not isinstance(data, xr.Dataset | xr.DataArray):
         raise InputError(f"observed must be a Dataset or DataArray, not {type(data).__name__}")
-    known = dim in (*data.dims, *data.coords)
-    field = as_field(data, target, dim if known else None, keyword=keyword)
+    field = as_field(data, target, dim_of(data, dim), keyword=keyword)
     lead = pending_lead(field.data, field.time)
     if lead is None:
         return field
     other = None if beside is None else beside.coords.get(lead)
     if other is not None and other.variable.identical(field.data[lead].variable):
         return field
-    return at_valid_time(field)
+    return at_valid_time(replace(field, data=at_same_lead(field.data, at, field.time)))
 
 
 def on_cells(array: xr.DataArray, time: Hashable | None, cells: Cells, role: str) -> xr.DataArray:
@@ -83,7 +88,12 @@ def on_cells(array: xr.DataArray, time: Hashable | None, cells: Cells, role: str
 
 
 def on_rows(
-    array: xr.DataArray, times: Timeline, cells: Cells, dim: Name, role: str
+    array: xr.DataArray,
+    times: Timeline,
+    cells: Cells,
+    dim: Name,
+    role: str,
+    lead: xr.DataArray | None = None,
 ) -> xr.DataArray:
     """Put an array on the cells and, if it has times or seasons, on `times`; NaN where absent."""
     rows = np.full(len(times), -1)
@@ -93,7 +103,7 @@ def on_rows(
         for index, own in enumerate(Groups.labelled(groups[0], labels, times).rows.values()):
             rows[own] = index
     elif find_time(array, dim if dim in array.dims else None) in array.dims:
-        field = read_field(array, dim)
+        field = read_field(array, dim, at=lead)
         pairing = pair_times(times, field.timeline, ("the forecast", f"the {role}"))
         array, along, rows[pairing.left] = field.data, field.time, pairing.right
     else:
@@ -104,6 +114,9 @@ def on_rows(
 
 def _is_cut(model: xr.Dataset, n_times: int) -> bool:
     """Return whether a model has fewer times than it was fitted on; a lazy one is not computed."""
+    settings = read_model(model)[1]
+    if settings["span"] is not None and settings["by"] is None:
+        return bool(settings["span"]["count"] > n_times)
     if "n_obs" not in model or model["n_obs"].chunks is not None:
         return False
     groups = [d for d in GROUP_DIMS if d in model["n_obs"].dims and d not in model["observed"].dims]

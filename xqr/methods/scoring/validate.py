@@ -10,18 +10,20 @@ import xarray as xr
 from xqr.core.arguments import Data, Ints, Name
 from xqr.core.errors import InputError, warn
 from xqr.core.model import Labels, axis, labelled, make_result, read_model, require_variables
-from xqr.core.reading.field import Cells, Field, as_field
+from xqr.core.reading.field import Cells, as_field
 from xqr.core.reading.forecasts import at_lead
 from xqr.core.settings import Settings
 from xqr.core.time.folds import LeaveOut
-from xqr.core.time.groups import by_group, join_results
+from xqr.core.time.groups import GROUP_DIMS, by_group, join_results
+from xqr.core.time.periods import count_seen
 from xqr.core.time.timeline import read_timeline
-from xqr.methods.scoring.lineup import line_up
+from xqr.methods.scoring.lineup import Lineup, line_up
 from xqr.methods.scoring.measures import ratio
 from xqr.methods.scoring.models import fitted_mean, forecast_of, is_validated, out_of_sample
 from xqr.methods.scoring.reading import model_record, read_field
 from xqr.regression.apply import by_quantile, each_lead, model_groups
 from xqr.regression.design import as_list
+from xqr.regression.problem import single_lead
 
 Statistics = dict[str, xr.DataArray]
 
@@ -95,12 +97,35 @@ def _by_season(series: xr.Dataset, model: xr.Dataset, settings: Settings) -> xr.
     return scored if groups.dim in model.dims else scored.squeeze(groups.dim, drop=True)
 
 
-def _withheld(settings: Settings, truth: Field, dim: Name, model: xr.Dataset, x: Any) -> xr.Dataset:
+def _warn_if_seen(model: xr.Dataset, settings: Settings, lined: Lineup) -> None:
+    """Notice training times among withheld ones. By themselves they are a check of the fit."""
+    span = settings["span"]
+    if span is None or "n_obs" not in model or model["n_obs"].chunks is not None:
+        return
+    groups = [dim for dim in GROUP_DIMS if dim in model["n_obs"].dims]
+    unused = max(span["count"] - int(model["n_obs"].sum(groups).max()), 0)  # gaps in the target
+    times = lined.truth.timeline.take(lined.rows)
+    seen = count_seen(span, times) - unused
+    if seen > 0 and seen + unused < len(times):
+        warn(
+            f"{seen} of the {len(times)} times to validate on lie in the training period, so the "
+            "errors are too small; pass only the withheld times",
+            "withheld",
+        )
+
+
+def _withheld(
+    settings: Settings, observed: Data, dim: Name, whole: xr.Dataset, model: xr.Dataset, x: Any
+) -> xr.Dataset:
     """Pair the model's prediction from one lead of `x` with what was observed."""
+    named = isinstance(observed, xr.Dataset) and settings["target"] in observed
+    target = settings["target"] if named else None
+    truth = read_field(observed, dim, target, "[name]", whole, single_lead(x, dim))
     predicted = as_field(forecast_of(model, x, "validate", False, dim=dim), dim=settings["time"])
     if "variable" in predicted.data.dims and "variable" not in settings["cells"]:
         raise InputError("validate takes one variable; fit the model again with target=")
     lined = line_up(predicted, truth)
+    _warn_if_seen(model, settings, lined)
     series = lined.predicted.data.to_dataset(name="prediction")
     series["observed"] = lined.values.isel(_row=lined.rows).rename(_row=predicted.time).variable
     series["training_mean"] = fitted_mean(model)
@@ -207,9 +232,9 @@ def validate(
     if observed is None:
         found = dict(_own_errors(model, settings, by_fold))
     else:
-        named = isinstance(observed, xr.Dataset) and settings["target"] in observed
-        truth = read_field(observed, dim, settings["target"] if named else None, "[name]", model)
-        series = each_lead(model, settings, x, dim, partial(_withheld, settings, truth, dim))
+        series = each_lead(
+            model, settings, x, dim, partial(_withheld, settings, observed, dim, model)
+        )
         if "lead" in model.dims and "lead" not in series.dims:
             model = at_lead(model, as_list(x)[0], dim)
         found = dict(_by_season(series, model, settings))

@@ -1,5 +1,7 @@
 """Full verification of quantile or category forecasts."""
 
+import re
+
 import numpy as np
 import xarray as xr
 
@@ -14,9 +16,17 @@ from xqr.methods.scoring.measures import categorical, crps, decomposition, inter
 from xqr.methods.scoring.reading import forecast_array
 from xqr.methods.scoring.skill import quantile_skill
 
+_LOWEST, _HIGHEST = re.compile(r"below|bn$|lower$|dry$"), re.compile(r"above|an$|upper$|wet$")
+
+
+def _is_own(forecast: xr.DataArray, limits: Limits) -> bool:
+    """Return whether some limits are the levels that a forecast's categories were made at."""
+    levels = np.ravel(forecast.attrs.get("category_levels", []))
+    return limits.levels is not None and np.array_equal(levels, limits.levels)
+
 
 def _limits(
-    forecast: xr.DataArray, thresholds: Thresholds, categories: Categories | None
+    forecast: xr.DataArray, thresholds: Thresholds, categories: Categories | None, carries: bool
 ) -> Limits:
     """Return the categories asked for, or else those that the forecast says it has."""
     if "quantile" in forecast.dims:
@@ -25,6 +35,8 @@ def _limits(
     if thresholds is None and categories is None:
         thresholds = forecast.attrs.get("category_thresholds")
         categories = forecast.attrs.get("category_levels")
+        if thresholds is None and categories is None and carries:
+            thresholds = xr.DataArray(np.zeros((count - 1, 1)), dims=("quantile", "_carried"))
         if thresholds is None and categories is None and "xqr_result" in forecast.attrs:
             raise InputError("these categories have thresholds of their own; pass them again")
     limits = Limits.read(thresholds, count if categories is None else categories)
@@ -34,7 +46,7 @@ def _limits(
             "pass all the categories, and the thresholds between them"
         )
     names = [str(name).lower() for name in forecast["category"].values]
-    if names[0].startswith("above") or np.any([name.startswith("below") for name in names[1:]]):
+    if _HIGHEST.match(names[0]) or any(_LOWEST.match(name) for name in names[1:]):
         raise InputError(f"the categories {names} must run from the lowest; reorder them with sel")
     return limits
 
@@ -58,7 +70,8 @@ def verify(
     ``reliability = S - S*`` and ``resolution = uncertainty - S*``, where ``uncertainty`` is the
     score of the best constant. The CRPS is ``2 sum w S`` over the quantiles, with w the range of
     levels nearest to each. The ranked probability score is ``sum (P(y <= t) - [y <= t])^2`` over
-    the thresholds t, with P as in `probabilities`; its reference is the training years' frequency.
+    the thresholds t, with P as in `probabilities`; its reference is the training years' frequency,
+    whatever `reference` is.
 
     Parameters
     ----------
@@ -69,7 +82,8 @@ def verify(
     observed, reference, by, pool, weights, target, dim
         As in `skill`.
     thresholds, categories
-        As in `probabilities`. The default is terciles, from each fold's training years.
+        As in `probabilities`. The default is the thresholds and climatology that probabilities
+        carry or, failing those, terciles from each fold's training years, which needs 10 values.
 
     Returns
     -------
@@ -94,9 +108,12 @@ def verify(
     """
 
     def measure(scoring: Scoring) -> xr.Dataset:
-        limits = _limits(forecast_array(forecast, "prediction"), thresholds, categories)
+        array = forecast_array(forecast, "prediction")
+        limits = _limits(array, thresholds, categories, scoring.carried is not None)
         if not scoring.quantiles.size:
-            return categorical(scoring, limits, dim)
+            unasked = thresholds is None and categories is None
+            own = unasked or (_is_own(array, limits) and bool(scoring.record.too_short()))
+            return categorical(scoring, limits, dim, own)
         found = quantile_skill(scoring)
         found.update(decomposition(scoring))
         found.update(crps(found, scoring.units))

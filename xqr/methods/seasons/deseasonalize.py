@@ -8,9 +8,10 @@ import xarray as xr
 
 from xqr.core.arguments import AnyData, Floats, Ints, Name, check_choice
 from xqr.core.cells.blocks import BlockFunction, Output, map_cells
-from xqr.core.errors import InputError
+from xqr.core.errors import InputError, warn
 from xqr.core.model import read_model
 from xqr.core.reading.field import Cells, Field, as_slice
+from xqr.core.reading.traits import ANOMALY
 from xqr.core.time.periods import Period, period_rows
 from xqr.core.units import require_same_units
 from xqr.methods.seasons.climatology import (
@@ -26,7 +27,7 @@ from xqr.methods.seasons.saved import Normal
 
 Change = Callable[[Floats, Floats, Floats | None], Floats]
 
-_ANOMALY = "xqr_anomaly"
+_RESTORED = "xqr_cycle"
 
 
 def _apply_block(
@@ -145,7 +146,7 @@ def deseasonalize(
             normal = Normal.of(climatology, settings, field.name, len(fields) == 1)
             require_same_units(field.units, normal.units, field.name, "the climatology")
             array = _with_normal(field, normal, remove, scaled)
-        array.attrs = kept_attributes(field) | {_ANOMALY: "standardized" if scaled else "plain"}
+        array.attrs = kept_attributes(field) | {ANOMALY: "standardized" if scaled else "plain"}
         array.attrs["long_name"] += " standardized anomaly" if scaled else " anomaly"
         array.attrs |= {"units": "1"} if scaled else {}
         arrays.append(_as_given(array, field, data))
@@ -154,8 +155,8 @@ def deseasonalize(
 
 def _is_standardized(field: Field, units: str, default: bool) -> bool:
     """Tell by the anomalies' mark or, on a prediction of them, by their units."""
-    if _ANOMALY in field.data.attrs:
-        return bool(field.data.attrs[_ANOMALY] == "standardized")
+    if ANOMALY in field.data.attrs:
+        return bool(field.data.attrs[ANOMALY] == "standardized")
     return field.units == "1" if field.units and units != "1" else default
 
 
@@ -207,12 +208,17 @@ def reseasonalize(
     fields, arrays = fields_of(anomalies, target, dim), []
     for field in fields:
         normal = Normal.of(climatology, settings, field.name, len(fields) == 1)
+        if _RESTORED in field.data.attrs:
+            warn(
+                f"{field.name!r} has had its seasonal cycle put back already, and now has it "
+                f"twice; pass anomalies or, if these are, delete their attribute {_RESTORED!r}"
+            )
         scaled = _is_standardized(field, normal.units, settings["standardize"])
         scaled = scaled if standardize is None else standardize
         if not scaled:
             require_same_units(field.units, normal.units, field.name, "the climatology")
         array = _with_normal(field, normal, restore, scaled)
-        array.attrs = dict(normal.entry["attrs"])
+        array.attrs = normal.entry["attrs"] | {_RESTORED: "restored"}
         if "xqr_result" in field.data.attrs:  # a prediction stays one, and is drawn as one
             array.attrs |= {k: field.data.attrs[k] for k in ("xqr_result", "long_name")}
         arrays.append(_as_given(array, field, anomalies))

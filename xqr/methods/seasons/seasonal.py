@@ -12,9 +12,10 @@ from xqr.core.arguments import AnyData, Ints, Name, check_choice
 from xqr.core.errors import InputError
 from xqr.core.reading.field import Cells, Field, as_slice
 from xqr.core.reading.forecasts import find_lead, leads_as_series
+from xqr.core.reading.traits import ANOMALY
 from xqr.core.time.calendars import PERIOD, add_months, make_date, to_numpy_if_possible
 from xqr.core.time.groups import season_months
-from xqr.core.time.timeline import Timeline
+from xqr.core.time.timeline import INITIALS, Timeline
 from xqr.methods.seasons.each_variable import fields_of, float_type, kept_attributes, like_input
 
 _CELL_METHODS = {"mean": "mean", "sum": "sum", "min": "minimum", "max": "maximum"}
@@ -110,14 +111,14 @@ def _seasonal(field: Field, months: list[int], how: str, tolerance: float) -> xr
 
 def _attributes(field: Field, months: list[int], how: str) -> dict[str, str]:
     attrs, word = kept_attributes(field), _CELL_METHODS[how]
-    attrs["long_name"] += f", {''.join('JFMAMJJASOND'[month - 1] for month in months)} {word}"
+    attrs["long_name"] += f", {''.join(INITIALS[month - 1] for month in months)} {word}"
     attrs["cell_methods"] = f"{attrs.get('cell_methods', '')} time: {word}".strip()
     if how == "sum" and field.timeline.frequency == "daily" and field.units:
         every_day = np.diff(np.unique(field.timeline.ordinal)).min() == 1
         attrs["units"] = _PER_DAY.sub("", field.units) if every_day else field.units
     if how == "sum" and field.timeline.frequency == "monthly" and field.units:
         attrs["units"] = _PER_MONTH.sub("", field.units)
-    lasting = ["xqr_anomaly"] if how == "sum" else ["xqr_anomaly", "standard_name"]
+    lasting = [ANOMALY] if how == "sum" else [ANOMALY, "standard_name"]
     return attrs | {name: field.data.attrs[name] for name in lasting if name in field.data.attrs}
 
 

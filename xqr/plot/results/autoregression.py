@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 
 from xqr.core.arguments import check_choice
 from xqr.core.model import require_variables
-from xqr.plot.canvas import at_cell
 from xqr.plot.innovations import diagnostics
 from xqr.plot.maps import map_dims
+from xqr.plot.places import at_cell
 from xqr.plot.results import field, fit
 
 

@@ -6,9 +6,10 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from xqr.core.arguments import check_choice
-from xqr.plot.canvas import at_cell, make_axes, plain
+from xqr.plot.canvas import make_axes, plain
 from xqr.plot.charts import show
 from xqr.plot.panels import styled
+from xqr.plot.places import at_cell
 from xqr.plot.wedges import cell_dims, one_series, whole_ticks
 
 _MEASURES = {

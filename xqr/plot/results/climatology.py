@@ -7,15 +7,16 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from xqr.core.areas import area_weights
 from xqr.core.arguments import Name, check_choice
 from xqr.core.errors import InputError
-from xqr.core.grids import area_weights
 from xqr.core.model import read_model, require_variables
 from xqr.core.time.groups import SEASONS
-from xqr.plot.canvas import COLOURS, at_cell, label_of, make_axes, plain, value_text
+from xqr.plot.canvas import COLOURS, label_of, make_axes, plain, value_text
 from xqr.plot.charts import show
 from xqr.plot.maps import map_dims
 from xqr.plot.panels import line_style
+from xqr.plot.places import at_cell
 
 _TABLES = ("harmonic", "month", "season", "dayofyear")
 _MONTH_OF_DAY = np.repeat(np.arange(12), [31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])

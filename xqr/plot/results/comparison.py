@@ -9,11 +9,12 @@ from matplotlib.figure import Figure
 from xqr.core.arguments import check_choice
 from xqr.core.model import require_variables
 from xqr.core.time.groups import GROUP_DIMS
-from xqr.plot.canvas import COLOURS, at_cell, label_of, make_axes, plain
+from xqr.plot.canvas import COLOURS, label_of, make_axes, plain
 from xqr.plot.charts import show
 from xqr.plot.facets import add_legend, facets
 from xqr.plot.maps import map_dims
 from xqr.plot.panels import styled
+from xqr.plot.places import at_cell
 from xqr.plot.results import extremes
 
 _SMOOTHED = ("lsqr", "lssqr")

@@ -11,11 +11,12 @@ from matplotlib.figure import Figure
 from xqr.core.arguments import check_choice
 from xqr.core.errors import InputError
 from xqr.core.model import described, require_variables
-from xqr.plot.canvas import COLOURS, at_cell, label_of, plain
+from xqr.plot.canvas import COLOURS, label_of, plain
 from xqr.plot.charts import show
 from xqr.plot.facets import add_legend, facets
 from xqr.plot.maps import map_dims
 from xqr.plot.panels import styled
+from xqr.plot.places import at_cell
 
 _MOST_MAPS = 8
 _NEEDS_PATH = "fit it with penalty='auto' or a list of penalties"

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from xqr.core.arguments import check_choice
 from xqr.core.axes import find_time
 from xqr.core.model import described
-from xqr.plot.canvas import at_cell
 from xqr.plot.charts import show
+from xqr.plot.places import at_cell
 from xqr.plot.series import FLAG_STYLE, Series, fits_in_rows, series_figure
 
 

@@ -8,10 +8,12 @@ from matplotlib.figure import Figure
 from xqr.core.arguments import Data
 from xqr.core.axes import find, find_time
 from xqr.core.reading.fills import mask_fills
+from xqr.core.reading.traits import ANOMALY
 from xqr.core.reading.variables import pick, tidy
-from xqr.plot.canvas import at_cell, label_of
+from xqr.plot.canvas import label_of
 from xqr.plot.charts import show
 from xqr.plot.maps import map_dims
+from xqr.plot.places import at_cell
 
 _MOST_TIMES = 12
 _CENTRED_ON_ZERO = ("skill", "slope")
@@ -31,7 +33,7 @@ def draw(data: Data, kind: str | None, **options: Any) -> Figure:
     }
     if averaged and map_dims(array):
         # The mean of anomalies is zero by construction, so their size is shown instead.
-        spread = "xqr_anomaly" in array.attrs
+        spread = ANOMALY in array.attrs
         what = f"{'standard deviation' if spread else 'mean'} over {' and '.join(averaged)}"
         defaults["label"] = f"{label_of(array)}, {what}".replace(r"\$", "$")
         array = (array.std if spread else array.mean)(list(averaged.values()))

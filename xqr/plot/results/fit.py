@@ -7,11 +7,13 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from xqr.core.arguments import check_choice
+from xqr.core.grids import positions
 from xqr.core.model import read_model, require_variables
-from xqr.plot.canvas import at_cell, make_axes, plain
-from xqr.plot.domain import Domain, positions
+from xqr.plot.canvas import make_axes, plain
+from xqr.plot.domain import Domain
 from xqr.plot.estimates import draw_estimates, estimates_of, stippled
 from xqr.plot.maps import map_dims
+from xqr.plot.places import at_cell
 from xqr.plot.results import field, prediction
 
 _MOST_ROWS = 4

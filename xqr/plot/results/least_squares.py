@@ -9,8 +9,9 @@ from matplotlib.ticker import MaxNLocator
 
 from xqr.core.arguments import check_choice
 from xqr.core.model import require_variables
-from xqr.plot.canvas import at_cell, label_of, plain
+from xqr.plot.canvas import label_of, plain
 from xqr.plot.panels import legend_below, line_style, slices, titled_panels
+from xqr.plot.places import at_cell
 from xqr.plot.results import fit
 
 _CURVES = {"validation_rmse": "years left out", "calibration_rmse": "calibration"}

@@ -7,9 +7,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from xqr.core.arguments import check_choice
-from xqr.plot.canvas import at_cell, make_axes, plain
+from xqr.plot.canvas import make_axes, plain
 from xqr.plot.charts import show
 from xqr.plot.panels import styled
+from xqr.plot.places import at_cell
 from xqr.plot.wedges import cell_dims, one_series, whole_ticks
 
 _CURVES = {"correlation": "lagged correlation", "decay": "fall since the lag before"}

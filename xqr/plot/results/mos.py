@@ -9,9 +9,10 @@ from matplotlib.figure import Figure
 from xqr.core.arguments import check_choice
 from xqr.core.errors import InputError
 from xqr.core.model import described, read_model, require_variables
-from xqr.plot.canvas import at_cell, value_text
+from xqr.plot.canvas import value_text
 from xqr.plot.charts import show
 from xqr.plot.maps import map_dims
+from xqr.plot.places import at_cell
 from xqr.plot.results import field, prediction
 
 _HELD_OUT = {None: None, "map": "map", "fan": "series"}

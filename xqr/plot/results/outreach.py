@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 from xqr.core.arguments import check_choice
 from xqr.core.axes import time_coordinate
 from xqr.core.model import described, read_model
-from xqr.plot.canvas import COLOURS, at_cell, make_axes, plain, time_values
+from xqr.plot.canvas import COLOURS, make_axes, plain, time_values
 from xqr.plot.panels import styled
+from xqr.plot.places import at_cell
 from xqr.plot.wedges import (
     cell_dims,
     draw_record,

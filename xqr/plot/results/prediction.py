@@ -11,9 +11,10 @@ from matplotlib.figure import Figure
 from xqr.core.arguments import Data, check_choice
 from xqr.core.axes import find_time
 from xqr.core.reading.field import as_field, common_times
-from xqr.plot.canvas import COLOURS, at_cell, label_of, value_text
+from xqr.plot.canvas import COLOURS, label_of, value_text
 from xqr.plot.charts import show
 from xqr.plot.maps import map_dims
+from xqr.plot.places import at_cell
 from xqr.plot.series import FLAG_STYLE, Series, fits_in_rows, series_figure
 
 _MOST_MAPS = 12

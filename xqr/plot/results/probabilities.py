@@ -12,12 +12,13 @@ from xqr.core.arguments import Data, check_choice
 from xqr.core.axes import find_time
 from xqr.core.errors import InputError
 from xqr.core.time.timeline import read_timeline
-from xqr.plot.canvas import at_cell, plain, time_values, value_text
+from xqr.plot.canvas import plain, time_values, value_text
 from xqr.plot.categories import category_colours
 from xqr.plot.charts import show
 from xqr.plot.facets import add_legend, facets
 from xqr.plot.maps import map_dims, map_panels
 from xqr.plot.panels import styled
+from xqr.plot.places import at_cell
 
 _TINTS = np.array([0.06, 0.3, 0.52, 0.76, 1.0])
 _MOST_LABELS = 6
@@ -32,7 +33,8 @@ def _latest(chance: xr.DataArray, time: Hashable | None) -> tuple[xr.DataArray, 
         chance = chance.isel({time: issued.cumsum([time]).argmax([time])[time].variable})
     if time not in chance.coords:
         return chance, ""
-    dates = (value_text(xr.DataArray(date, name=time)) for date in chance[time].values.ravel())
+    stamps = chance[time]
+    dates = (value_text(xr.DataArray(d, name=time, attrs=stamps.attrs)) for d in stamps.values.flat)
     return chance, ", ".join(dict.fromkeys(dates))
 
 

@@ -12,9 +12,10 @@ from xqr.core.arguments import check_choice
 from xqr.core.axes import time_coordinate
 from xqr.core.errors import InputError
 from xqr.core.model import read_model, require_variables
-from xqr.plot.canvas import at_cell, label_of, make_axes, plain, time_values
+from xqr.plot.canvas import label_of, make_axes, plain, time_values
 from xqr.plot.innovations import diagnostics, each_quantile
 from xqr.plot.panels import styled
+from xqr.plot.places import at_cell
 from xqr.plot.results import field
 
 _BANDS = {

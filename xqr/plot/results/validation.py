@@ -8,11 +8,12 @@ from matplotlib.figure import Figure
 
 from xqr.core.arguments import check_choice
 from xqr.core.errors import InputError, listed
-from xqr.plot.canvas import MOST_PANELS, at_cell, plain
+from xqr.plot.canvas import MOST_PANELS, plain
 from xqr.plot.charts import show
 from xqr.plot.estimates import NOT_CELLS, over_cells
 from xqr.plot.maps import map_dims
 from xqr.plot.panels import legend_below, line_style, slices, titled_panels
+from xqr.plot.places import at_cell
 
 _SHARES = {"r2": "R² of calibration", "re": "RE of validation", "ce": "CE of validation"}
 _LABEL = "share of squared error explained"

@@ -9,11 +9,12 @@ from matplotlib.figure import Figure
 
 from xqr.core.arguments import check_choice
 from xqr.core.model import require_variables
-from xqr.plot.canvas import COLOURS, at_cell, label_of, make_axes, plain, value_text
+from xqr.plot.canvas import COLOURS, label_of, make_axes, plain, value_text
 from xqr.plot.categories import category_colours
 from xqr.plot.charts import show
 from xqr.plot.maps import map_dims
 from xqr.plot.panels import styled
+from xqr.plot.places import at_cell
 from xqr.plot.results import skill
 
 _LAYERS = ("lead", "season", "month")

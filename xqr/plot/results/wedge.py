@@ -11,9 +11,10 @@ from matplotlib.ticker import FixedFormatter
 
 from xqr.core.arguments import check_choice
 from xqr.core.model import described
-from xqr.plot.canvas import COLOURS, at_cell, make_axes, plain, time_values, value_text
+from xqr.plot.canvas import COLOURS, make_axes, plain, time_values, value_text
 from xqr.plot.charts import show
 from xqr.plot.panels import styled
+from xqr.plot.places import at_cell
 from xqr.plot.wedges import cell_dims, draw_record, draw_wedge, one_series, show_steps, wedge_label
 
 _LINE_COLOURS = (COLOURS[0], *COLOURS[2:])
