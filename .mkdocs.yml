@@ -36,6 +36,7 @@ nav:
       - outreach.md
   - Working with data:
       - inputs.md
+      - matching.md
       - archives.md
       - maps.md
       - cli.md

@@ -7,6 +7,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+import xqr
+
 os.environ["MPLBACKEND"] = "agg"
 
 settings.register_profile(
@@ -33,3 +35,17 @@ def _close_figures():
     yield
     if "matplotlib.pyplot" in sys.modules:
         sys.modules["matplotlib.pyplot"].close("all")
+
+
+@pytest.fixture
+def warns_once():
+    """Return the result of a call, which must raise just one warning of xqr's, with this text."""
+
+    def warns_once(match, call, *arguments, **keywords):
+        with pytest.warns(xqr.FitWarning, match=match) as caught:
+            result = call(*arguments, **keywords)
+        own = [warning for warning in caught if warning.category is xqr.FitWarning]
+        assert len(own) == 1, [str(warning.message) for warning in own]
+        return result
+
+    return warns_once

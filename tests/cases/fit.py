@@ -13,6 +13,7 @@ def regularized(index, rain):
 CASES = [
     Case("fit", lambda index, rain: rain.qr.fit(index, cv="loo"), predict),
     Case("fit_by", lambda index, rain: rain.qr.fit(index, by="season"), predict, monthly=True),
+    Case("fit_lag", lambda index, rain: rain.qr.fit(index, lag=12), predict),
     Case("regularized", regularized, predict),
     Case("trend", lambda index, rain: rain.qr.trend(), predict),
     Case("skill", lambda index, rain: rain.qr.fit(index, cv="loo").qr.skill()),

@@ -152,3 +152,48 @@ def test_the_time_of_day_in_a_column_of_its_own(read, name, cells):
 def test_bad_options_are_named(read, options):
     with pytest.raises(xqr.InputError, match=next(iter(options))):
         read("year,a\n2000,1\n2001,2", **options)
+
+
+def opened_text(tmp_path, *lines):
+    (tmp_path / "table.csv").write_text("\n".join(lines), encoding="utf-8")
+    return xqr.open_dataset(tmp_path / "table.csv")
+
+
+@pytest.mark.parametrize("ids", [["004410", "031250"], ["10382", "1E5", "A17"]])
+def test_station_ids_are_kept_as_written(tmp_path, ids):
+    rows = [f"{year},{name},{year % 7}" for name in ids for year in range(2000, 2010)]
+    assert opened_text(tmp_path, "year,station,rain", *rows)["station"].values.tolist() == ids
+
+
+def test_a_column_called_mm_is_rain_unless_it_repeats_the_month(tmp_path):
+    def names(mm):
+        rows = [f"2000-{month:02}-01,{mm(month)},{month}.5" for month in range(1, 13)]
+        return list(opened_text(tmp_path, "date,mm,tmax", *rows))
+
+    assert names(lambda month: 3 * month) == ["mm", "tmax"]
+    assert names(lambda month: month) == ["tmax"]
+
+
+def test_years_before_present_run_backwards(tmp_path):
+    rows = [f"{age},{age / 10}" for age in range(1000, 1040)]
+    slope = opened_text(tmp_path, "Year (BP),d18O", *rows).qr.trend(0.5)["slope"]
+    assert slope.item() == pytest.approx(-1)
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        (["year,month,day,hour,t", "2000,1,1,0900,1", "2000,1,2,0900,2"], "no hour"),
+        (
+            [
+                "year,Oct,Nov,Dec,Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep",
+                "2000" + ",1" * 12,
+                "2001" + ",2" * 12,
+            ],
+            "January to December",
+        ),
+    ],
+)
+def test_times_that_would_be_misplaced_are_refused(tmp_path, lines, message):
+    with pytest.raises(xqr.InputError, match=message):
+        opened_text(tmp_path, *lines)

@@ -118,7 +118,8 @@ def _from_bounds(data: xr.Dataset) -> xr.Variable | None:
         heights = _bands(south_north)
     if west_east is not None and west_east.shape[1] == 2:
         spans = np.abs(np.diff(west_east, axis=1))[:, 0]
-        widths = np.radians(np.minimum(spans, 360 - spans) if len(spans) > 2 else spans)
+        within = (lon.values >= west_east.min(axis=1)) & (lon.values <= west_east.max(axis=1))
+        widths = np.radians(np.where(within | (spans < 180), spans, 360 - spans))  # 359 to 1 is 2
     pairs = list(zip((heights, widths), implied, strict=True))
     if not all(np.isfinite(found).all() and found.any() for found, _ in pairs):
         return None

@@ -12,6 +12,7 @@ from xqr.core.arguments import Data, Floats
 from xqr.core.errors import InputError, listed
 from xqr.core.settings import FORMAT, Settings, read_settings, without_traits, write_settings
 from xqr.core.status import describe_status, warn_of_status
+from xqr.core.units import ANOMALY
 
 VERSION = version("xarray-qr")
 
@@ -26,6 +27,7 @@ _SETTING_LABELS = {
     "predictor_lag": ("months or days by which the predictors precede {}", 0),
 }
 
+_OF_THE_TARGET = ("prediction", "quantile_prediction", "held_out", "observed")
 MATCHING = ("hindcasts", "pairing")  # the attributes that tell a user what was fitted on what
 
 # What a regression keeps for `validate` and `extrapolation`, and no user came for.
@@ -153,6 +155,11 @@ def make_model(
             xr.Dataset(numbers), _SETTING_LABELS, settings["target"], settings["units"]
         )
         model = model.assign(stated.variables)
+    if settings.get("anomaly"):
+        series = [name for name in _OF_THE_TARGET if name in model]
+        model = model.assign(
+            {k: model[k].assign_attrs({ANOMALY: settings["anomaly"]}) for k in series}
+        )
     settings = settings | {"coordinates": sorted(map(str, model.coords))}
     if "lead" in model.dims:  # the settings were taken at one of them
         settings = without_traits(settings, "months", "lead") | {"span": None}

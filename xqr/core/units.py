@@ -9,6 +9,8 @@ import xarray as xr
 
 from xqr.core.errors import InputError
 
+ANOMALY = "xqr_anomaly"  # the attribute that marks anomalies, as "plain" or "standardized"
+
 _UNKNOWN = ("", "unitless", "none", "unknown")
 _DEGREES = re.compile(r"(?:deg(?:ree)?s?|°)?[ _]?(c|celsius|f|fahrenheit|k|kelvin)", re.I)
 _SCALES = {"c": "degC", "f": "degF", "k": "kelvin"}
@@ -28,6 +30,7 @@ def _registry() -> Any:
 
     registry: Any = pint.UnitRegistry(autoconvert_offset_to_baseunit=True, on_redefinition="ignore")
     registry.define("mb = millibar")  # never a millibarn
+    registry.define("pa = pascal")  # nor a picoyear
     return registry
 
 

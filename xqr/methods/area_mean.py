@@ -16,8 +16,8 @@ from xqr.core.grids import locate, positions
 from xqr.core.model import history, make_result
 from xqr.core.reading.field import Cells
 from xqr.core.reading.fills import mask_fills
-from xqr.core.reading.traits import ANOMALY
 from xqr.core.reading.variables import data_names, pick, tidy
+from xqr.core.units import ANOMALY
 
 Range = tuple[float, float] | slice | None
 

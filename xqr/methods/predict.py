@@ -12,8 +12,8 @@ from xqr.core.errors import InputError, listed, warning_once
 from xqr.core.joined import each_part
 from xqr.core.model import described, kind_of, make_array, require_variables
 from xqr.core.reading.forecasts import marked_valid
-from xqr.core.reading.traits import ANOMALY
 from xqr.core.settings import Settings
+from xqr.core.units import ANOMALY
 from xqr.methods.kinds import read_kind
 from xqr.regression.apply import each_lead
 from xqr.regression.crossval import sort_quantiles

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Data, Floats, Ints, Name
-from xqr.core.axes import dim_of
+from xqr.core.axes import attribute, dim_of
 from xqr.core.cells.blocks import BlockFunction, Operand, Output, map_cells
 from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError, listed, warn
@@ -17,6 +17,7 @@ from xqr.core.model import require_variables
 from xqr.core.reading.field import Cells, Field, times_field
 from xqr.core.reading.forecasts import at_lead, find_lead
 from xqr.core.reading.lags import together
+from xqr.core.reading.repairs import in_months
 from xqr.core.reading.traits import check_traits
 from xqr.core.settings import Settings
 from xqr.core.time.groups import GROUP_DIMS, Groups, by_group
@@ -139,6 +140,8 @@ def each_lead(
 
     if "lead" in settings["cells"]:  # the target's own leads, each of which was fitted as a cell
         return function(model, x)
+    if "lead" in model.coords and attribute(model["lead"], "units").startswith("mon"):
+        return over_leads(one_lead, [in_months(item) for item in as_list(x)], dim)
     return over_leads(one_lead, x, dim)
 
 

@@ -21,10 +21,12 @@ from xqr.core.reading.forecasts import (
     several_leads,
 )
 from xqr.core.reading.lags import Lag, lag_of, with_predictors, yearly_stamp
-from xqr.core.reading.traits import ANOMALY, Traits, traits_of
+from xqr.core.reading.repairs import in_months
+from xqr.core.reading.traits import Traits, traits_of
 from xqr.core.reading.variables import series_names, tidy
 from xqr.core.time.groups import By, group_rows
 from xqr.core.time.periods import training_span
+from xqr.core.units import ANOMALY
 from xqr.regression.design import (
     Design,
     Predictors,
@@ -227,11 +229,12 @@ def over_leads(
     estimate: Callable[[Predictors], xr.Dataset], predictors: Predictors, dim: Name = None
 ) -> xr.Dataset:
     """Call `estimate` once or, if predictors are forecasts of several leads, for each lead."""
-    items = as_list(predictors)
+    # Only together do the steps of a lagged ensemble's starts make a lead.
+    items = [in_months(item, only_lagged=True) for item in as_list(predictors)]
     found = [several_leads(item, dim) for item in items]
     several = [leads for leads in found if leads is not None]
     if not several:
-        return estimate(predictors)
+        return estimate(items)
     if not all(np.array_equal(leads, several[0]) for leads in several):
         raise InputError("the forecasts have different leads; select the same ones from each")
 

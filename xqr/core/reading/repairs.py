@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from datetime import timedelta
 from itertools import product
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -80,7 +81,7 @@ def _lagged_months(data: xr.Dataset, lead: Hashable, days: np.ndarray) -> xr.Dat
     return restated.rename_dims(_lead=lead).assign_coords({lead: (lead, 1.0 * leads, attrs)})
 
 
-def _with_monthly_leads(data: xr.Dataset) -> xr.Dataset:
+def _with_monthly_leads(data: xr.Dataset, only_lagged: bool = False) -> xr.Dataset:
     """Count the leads of GRIB's monthly means in months.
 
     Their steps are the days to the *end* of the month, so each would pass for the next month, and
@@ -97,7 +98,7 @@ def _with_monthly_leads(data: xr.Dataset) -> xr.Dataset:
     if (lagged := _lagged_months(data, lead, np.asarray(days))) is not None:
         return lagged
     months = np.rint(days / 30.44)
-    if not np.all((months > 0) & (np.abs(days - 30.44 * months) < 3.5)):
+    if only_lagged or not np.all((months > 0) & (np.abs(days - 30.44 * months) < 3.5)):
         return data
     data = data.drop_vars("valid_time", errors="ignore").assign_coords(
         {lead: (steps.dims, months - 1)}
@@ -107,6 +108,16 @@ def _with_monthly_leads(data: xr.Dataset) -> xr.Dataset:
     return data.assign_coords({lead: data[lead].assign_attrs(_MONTHLY_LEAD)})
 
 
+def in_months(forecast: Any, only_lagged: bool = False) -> Any:
+    """Restate the steps of GRIB's monthly means before a loop over them; pass anything else."""
+    if isinstance(forecast, xr.Dataset):
+        return _with_monthly_leads(forecast, only_lagged)
+    if not isinstance(forecast, xr.DataArray) or attribute(forecast, "GRIB_dataType") != "fcmean":
+        return forecast
+    restated = _with_monthly_leads(forecast.to_dataset(name="_values"), only_lagged)
+    return restated["_values"].rename(forecast.name)
+
+
 def _without_undated_rows(data: xr.Dataset) -> xr.Dataset:
     """Drop the rows that have neither a time nor any value, which padding leaves behind."""
     for dim in data.dims:
@@ -114,7 +125,7 @@ def _without_undated_rows(data: xr.Dataset) -> xr.Dataset:
         if time is None or time.dtype.kind not in "fM":
             continue
         is_time = time.dtype.kind == "M" or " since " in attribute(time, "units")
-        if not is_time or not (undated := np.isnan(time.values)).any() or undated.all():
+        if not is_time or not (undated := time.to_index().isna()).any() or undated.all():
             continue
         rows = data.isel({dim: undated})
         if not any(

@@ -10,8 +10,8 @@ from xqr.core.axes import attribute
 from xqr.core.errors import warn
 from xqr.core.reading.field import Field
 from xqr.core.time.timeline import Timeline
+from xqr.core.units import ANOMALY
 
-ANOMALY = "xqr_anomaly"  # on anomalies: "plain" or "standardized"
 BASIS = "xqr_basis"  # on scores: some numbers that tell one set of modes from another
 
 Traits: TypeAlias = dict[str, Any]

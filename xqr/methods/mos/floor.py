@@ -12,8 +12,7 @@ from xqr.core.arguments import Floats
 from xqr.core.axes import attribute
 from xqr.core.errors import InputError, warn
 from xqr.core.reading.field import Field
-from xqr.core.reading.traits import ANOMALY
-from xqr.core.units import is_temperature
+from xqr.core.units import ANOMALY, is_temperature
 
 FloorOption: TypeAlias = float | Literal["auto"] | None
 

@@ -9,8 +9,8 @@ import xarray as xr
 from xqr.core.arguments import Data
 from xqr.core.errors import warn
 from xqr.core.reading.field import Field
-from xqr.core.reading.traits import ANOMALY, kind_of_values
-from xqr.core.units import units_differ
+from xqr.core.reading.traits import kind_of_values
+from xqr.core.units import ANOMALY, units_differ
 from xqr.methods.scoring.climate import FEWEST_VALUES
 
 UPPER, CLIMATE = "upper_threshold", "climatological_probability"

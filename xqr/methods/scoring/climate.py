@@ -169,8 +169,8 @@ class Record:
     def shares(self, limits: xr.DataArray, levels: Floats | None = None) -> xr.DataArray:
         """Return how often the whole record, or each of its groups, lies at or below some limits.
 
-        They are (quantile, *cells), for all groups or along their dimension, and may be the record's
-        own quantiles at some `levels`.
+        They are (quantile, *cells), for all groups or along their dimension. They may be the
+        record's own quantiles at some `levels`.
         """
         groups = self._groups()
         parts = []

@@ -15,10 +15,10 @@ from xqr.core.grids import locate, positions
 from xqr.core.model import is_model, read_model
 from xqr.core.reading.field import Cells, Field, as_slice, common_times
 from xqr.core.reading.forecasts import join_leads, marked_valid, pending_lead
-from xqr.core.reading.traits import ANOMALY, kind_of_values
+from xqr.core.reading.traits import kind_of_values
 from xqr.core.time.groups import GROUP_DIMS, By, by_group, group_rows
 from xqr.core.time.timeline import Timeline
-from xqr.core.units import require_same_units
+from xqr.core.units import ANOMALY, require_same_units
 from xqr.methods.scoring.carried import Carried
 from xqr.methods.scoring.climate import Record, stored_groups
 from xqr.methods.scoring.models import out_of_sample, reaches_beyond_record

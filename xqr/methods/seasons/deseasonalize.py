@@ -11,9 +11,8 @@ from xqr.core.cells.blocks import BlockFunction, Output, map_cells
 from xqr.core.errors import InputError, warn
 from xqr.core.model import read_model
 from xqr.core.reading.field import Cells, Field, as_slice
-from xqr.core.reading.traits import ANOMALY
 from xqr.core.time.periods import Period, period_rows
-from xqr.core.units import require_same_units
+from xqr.core.units import ANOMALY, require_same_units
 from xqr.methods.seasons.climatology import (
     Method,
     choose_cycle,

@@ -12,10 +12,10 @@ from xqr.core.arguments import AnyData, Ints, Name, check_choice
 from xqr.core.errors import InputError
 from xqr.core.reading.field import Cells, Field, as_slice
 from xqr.core.reading.forecasts import find_lead, leads_as_series
-from xqr.core.reading.traits import ANOMALY
 from xqr.core.time.calendars import PERIOD, add_months, make_date, to_numpy_if_possible
 from xqr.core.time.groups import season_months
 from xqr.core.time.timeline import INITIALS, Timeline
+from xqr.core.units import ANOMALY
 from xqr.methods.seasons.each_variable import fields_of, float_type, kept_attributes, like_input
 
 _CELL_METHODS = {"mean": "mean", "sum": "sum", "min": "minimum", "max": "maximum"}

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from xqr.core.arguments import Data
 from xqr.core.axes import find, find_time
 from xqr.core.reading.fills import mask_fills
-from xqr.core.reading.traits import ANOMALY
 from xqr.core.reading.variables import pick, tidy
+from xqr.core.units import ANOMALY
 from xqr.plot.canvas import label_of
 from xqr.plot.charts import show
 from xqr.plot.maps import map_dims
