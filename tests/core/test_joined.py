@@ -72,3 +72,10 @@ def test_a_term_cannot_be_cut_out_but_terms_may_be_reordered():
     for term in ("b", "intercept"):
         with pytest.raises(xqr.InputError, match=f"'{term}' was cut out"):
             model.drop_sel(term=term).qr.predict(x)
+
+
+@pytest.mark.parametrize("dim", ["lat", "quantile"])
+def test_trends_keep_their_origins_however_they_are_joined(dim):
+    early, late = RAIN[:200].qr.trend().isel({dim: [0]}), RAIN[200:].qr.trend().isel({dim: [2]})
+    joined = xr.concat([early, late], dim, data_vars="minimal", coords="minimal", compat="override")
+    assert_same(joined.sortby("term").qr.predict(NEW).isel({dim: [1]}), late)

@@ -66,5 +66,13 @@ def test_quantities_are_checked_like_attributes():
     expected = rain.qr.fit(index).qr.predict(index)
     xr.testing.assert_allclose(model.qr.predict(index), expected)
     assert same_units(model.qr.predict(index).attrs["units"], "mm/day")
+    with pytest.raises(xqr.InputError, match="'thresholds' is in 'm/d'"):
+        model.qr.probabilities(index, thresholds=units.Quantity(0.01, "m/day"))
+    chances = model.qr.probabilities(index, thresholds=units.Quantity(10.0, "mm/day"))
+    assert (chances.values == model.qr.probabilities(index, thresholds=10).values).all()
+    weights = rain[0].drop_vars("time")
+    xr.testing.assert_equal(
+        *(rain.qr.area_mean(weights=w) for w in (weights, quantified(weights, "m**2")))
+    )
     with pytest.raises(xqr.InputError, match=r"in 'degC' but .* in 'K'"):
         model.qr.predict(quantified(index, "degC"))

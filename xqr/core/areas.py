@@ -1,5 +1,6 @@
 """How much area each cell stands for."""
 
+import re
 from collections.abc import Hashable
 from typing import Literal
 
@@ -7,14 +8,14 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Data, Floats
-from xqr.core.axes import attribute, find
+from xqr.core.axes import attribute, find, find_time
 from xqr.core.errors import listed, warn
-from xqr.core.grids import eastward, in_degrees, is_rectilinear, locate, positions, unit_vectors
+from xqr.core.grids import eastward, in_degrees, locate, positions, unit_vectors
 
 _AREA_NAMES = ("area", "cell_area", "areacella", "areacello", "areacellr", "tarea", "areacell")
-_AREA = {"standard_name": "cell_area", "long_name": "area of the cell", "units": "km2"}
+_AREA = {"long_name": "share of the area", "units": "1"}
+_GRID = "xqr_grid"  # on areas from bounds: the `_fingerprint` of their grid
 _MESH_DIMS = ("cell", "cells", "ncells", "ncol", "node", "nodes", "nod2", "values")
-_EARTH_RADIUS = 6371.0
 _EVEN = 0.02  # spacings that differ by less, as those of a Gaussian grid do, count as one
 
 
@@ -28,13 +29,30 @@ def _is_even(steps: Floats) -> bool:
     return not steps.size or np.ptp(steps) <= _EVEN * steps.max()
 
 
+def _is_thinned(steps: Floats) -> bool:
+    """Tell an even axis from which rows were dropped, as by `where`, from a refined one."""
+    ratios = steps / steps.min()
+    multiples = np.rint(ratios)
+    if np.abs(ratios - multiples).max() > _EVEN:
+        return False
+    is_long = multiples > 1
+    in_runs = (multiples[2:] == multiples[1:-1]) & (multiples[2:] == multiples[:-2]) & is_long[2:]
+    if 2 * in_runs.sum() >= is_long.sum():
+        return False
+    # A refined axis narrows by degrees towards its finest part, and then only widens.
+    changes = np.diff(np.log(multiples))
+    directions = np.sign(changes[changes != 0])
+    is_gradual = (np.diff(directions) >= 0).all() and np.abs(changes).max() < np.log(6.5)
+    return not is_gradual or is_long.mean() < 0.3
+
+
 def _edges(centres: Floats) -> Floats | None:
     """Return the (cell, 2) edges that an axis's spacing implies; None if that is even."""
     from scipy.ndimage import median_filter
 
     distinct, which = np.unique(centres.round(6), return_inverse=True)
     steps = np.diff(distinct)
-    if _is_even(steps) or np.isnan(distinct).any():
+    if _is_even(steps) or np.isnan(distinct).any() or _is_thinned(steps):
         return None
     # A lone long step is a gap, where rows or columns were left out.
     usual = median_filter(steps, 5, mode="mirror") if len(steps) > 2 else steps.min()
@@ -81,73 +99,120 @@ def _polygons(lat: Floats, lon: Floats) -> Floats:
     return np.abs(np.nansum(2 * np.arctan2(volume, spread), axis=-1))
 
 
-def _corners(data: xr.Dataset, name: Hashable) -> Floats | None:
-    """Return the bounds of a latitude or longitude in degrees, if they still hold its values."""
+def _corners(data: xr.Dataset, name: Hashable | None) -> Floats | None:
+    """Return the bounds of a latitude or longitude in degrees, if it has any."""
+    if name not in data.coords or not data[name].ndim:
+        return None
     coord = data.variables[name]
     linked = coord.attrs.get("bounds", coord.encoding.get("bounds"))
     for candidate in (linked, f"{name}_bnds", f"{name}_bounds"):
         bounds = data.variables.get(candidate)
-        if bounds is not None and bounds.dims[:-1] == coord.dims and coord.ndim:
+        if bounds is not None and bounds.dims[-coord.ndim - 1 : -1] == coord.dims:
+            bounds = bounds[(0,) * (bounds.ndim - coord.ndim - 1)]  # concat repeats them in time
             scale = np.degrees(1) if attribute(coord, "units").startswith("rad") else 1
             corners = scale * bounds.values.astype(np.float64)
             return np.where(np.abs(corners) < 990, corners, np.nan)
     return None
 
 
-def _from_bounds(data: xr.Dataset) -> xr.Variable | None:
+def _are_adjoining(edges: Floats) -> bool:
+    """Return whether most cells touch another, which interpolated bounds no longer do."""
+    if edges.shape[1] != 2 or not np.isfinite(edges).all():
+        return False
+    ends = np.sort(edges.ravel() % 360)
+    return len(edges) == 1 or (np.diff(ends) < 1e-3).sum() >= 0.8 * (len(edges) - 1)
+
+
+def _fingerprint(data: Data) -> float:
+    """Sum up the axes of a grid in a number that any regridding changes."""
+    axes = (find(data, role) for role in ("latitude", "longitude"))
+    angles = [in_degrees(data[name]).values % 360 for name in axes if name in data.coords]
+    return float(sum(np.cos(np.radians(angle) - 1).sum() + angle.size for angle in angles))
+
+
+def _of_bounded_axes(data: xr.Dataset, lat: Hashable, lon: Hashable | None) -> xr.Variable | None:
     """Return the solid angles that bounds give, where the spacing alone would give others."""
-    if not any(
-        "bounds" in str(k) or "_bnds" in str(k) or "bounds" in (v.attrs | v.encoding)
-        for k, v in data.variables.items()
-    ):
-        return None
-    place = locate(data)
-    if place is None:
-        return None
-    lat, lon = place
-    south_north, west_east = (_corners(data, angle.name) for angle in place)
-    if not is_rectilinear(lat, lon):
-        if south_north is None or west_east is None or south_north.shape[-1] < 3:
-            return None
-        return xr.Variable(lat.dims, _polygons(south_north, west_east))
+    south_north, west_east = _corners(data, lat), _corners(data, lon)
     if south_north is None and west_east is None:
         return None
-    implied = _by_latitude(lat.values), _by_longitude(lon.values)
-    heights, widths = implied
-    if south_north is not None and south_north.shape[1] == 2:
-        heights = _bands(south_north)
-    if west_east is not None and west_east.shape[1] == 2:
-        spans = np.abs(np.diff(west_east, axis=1))[:, 0]
-        within = (lon.values >= west_east.min(axis=1)) & (lon.values <= west_east.max(axis=1))
-        widths = np.radians(np.where(within | (spans < 180), spans, 360 - spans))  # 359 to 1 is 2
-    pairs = list(zip((heights, widths), implied, strict=True))
-    if not all(np.isfinite(found).all() and found.any() for found, _ in pairs):
+    names = [name for name in (lat, lon) if name in data.coords and data[name].ndim == 1]
+    centres = [in_degrees(data[name]).values for name in names]
+    implied = [_by_latitude(centres[0]), *map(_by_longitude, centres[1:])]
+    found = list(implied)
+    if south_north is not None and _are_adjoining(south_north):
+        found[0] = _bands(south_north)
+    if west_east is not None and _are_adjoining(west_east):
+        spans = np.ptp(west_east, axis=1)
+        within = (centres[1] >= west_east.min(axis=1)) & (centres[1] <= west_east.max(axis=1))
+        found[1] = np.where(within | (spans < 180), spans, 360 - spans)  # from 359 to 1 is 2
+    pairs = zip(found, implied, strict=True)
+    if not all(sizes.sum() > 0 for sizes in (*found, *implied)):
         return None
     if all(np.abs(a / a.sum() - b / b.sum()).sum() < 0.002 for a, b in pairs):
         return None
-    return xr.Variable(lat.dims + lon.dims, np.outer(heights, widths))
+    areas = np.outer(*found) if len(found) == 2 else found[0]
+    dims = [data[name].dims[0] for name in names]
+    return xr.Variable(dims, areas / areas.sum(), _AREA | {_GRID: _fingerprint(data)})
+
+
+def _from_bounds(data: xr.Dataset) -> xr.Variable | None:
+    """Return each cell's share of the area, if bounds tell more than the positions."""
+    linked = any("bounds" in (v.attrs | v.encoding) for v in data.coords.variables.values())
+    if not linked and not any(str(name).endswith(("_bnds", "_bounds")) for name in data.variables):
+        return None
+    lat, lon = find(data, "latitude"), find(data, "longitude")
+    if lat not in data.coords or not data[lat].ndim or data[lat].dtype.kind not in "iuf":
+        return None
+    if lon not in data.coords or data[lat].dims != data[lon].dims:
+        return _of_bounded_axes(data, lat, lon) if data[lat].ndim == 1 else None
+    south_north, west_east = _corners(data, lat), _corners(data, lon)
+    if south_north is None or west_east is None or south_north.shape[-1] < 3:
+        return None
+    areas = _polygons(south_north, west_east)
+    return xr.Variable(data[lat].dims, areas / areas.sum(), _AREA) if areas.any() else None
+
+
+def _is_current(data: Data, area: xr.Variable) -> bool:
+    """Return whether areas that came from bounds are still on the grid that they were found for."""
+    return _GRID not in area.attrs or bool(np.isclose(area.attrs[_GRID], _fingerprint(data), 1e-6))
+
+
+def _measure(variable: xr.Variable | xr.DataArray) -> str | None:
+    """Return the name of the areas that a variable's `cell_measures` links to."""
+    measures = variable.attrs.get("cell_measures", variable.encoding.get("cell_measures", ""))
+    named = re.search(r"area: *(\S+)", str(measures))
+    return named[1] if named else None
 
 
 def with_declared_areas(data: xr.Dataset) -> xr.Dataset:
     """Make a coordinate of the areas that cell measures or bounds give, so that they travel."""
-    for variable in data.variables.values():
-        measures = variable.attrs.get("cell_measures", variable.encoding.get("cell_measures", ""))
-        words = str(measures).replace(":", ": ").split()
-        for kind, name in zip(words[::2], words[1::2], strict=False):
-            if (
-                kind == "area:"
-                and name in data.variables
-                and not is_area(name, data.variables[name])
-            ):
-                area = data[name].variable.to_base_variable()
-                area.attrs = area.attrs | {"standard_name": "cell_area"}
-                return data.assign_coords({name: area})
-    if any(is_area(name, variable) for name, variable in data.variables.items()):
+    for name in {_measure(variable) for variable in data.variables.values()} & set(data.variables):
+        time = find_time(data[name])
+        if (
+            name in data.coords
+            and time not in data[name].dims
+            and is_area(name, data[name].variable)
+        ):
+            continue
+        area = data[name].variable.isel({time: 0}, missing_dims="ignore")  # concat repeats it
+        attrs = area.attrs | {"standard_name": "cell_area"}
+        data = data.assign_coords({name: (area.dims, area.data, attrs)})
+    areas = {name: v for name, v in data.variables.items() if is_area(name, v)}
+    stale = [name for name, area in areas.items() if not _is_current(data, area)]
+    if len(stale) < len(areas):
         return data
-    angles = _from_bounds(data)
-    if angles is None:
-        return data
-    return data.assign_coords(cell_area=(angles.dims, angles.values * _EARTH_RADIUS**2, _AREA))
+    data = data.drop_vars(stale) if stale else data
+    shares = _from_bounds(data)
+    return data if shares is None else data.assign_coords(cell_area=shares)
+
+
+def with_own_area(array: xr.DataArray) -> xr.DataArray:
+    """Drop the areas of other variables, where this one names its own."""
+    own = _measure(array)
+    if own not in array.coords:
+        return array
+    coords = array.coords.variables
+    return array.drop_vars([k for k, coord in coords.items() if k != own and is_area(k, coord)])
 
 
 def _of_curvilinear(lat: xr.DataArray, lon: xr.DataArray) -> xr.DataArray:
@@ -205,7 +270,7 @@ def _of_axes(data: Data, horizontal: list[Hashable]) -> xr.DataArray | str:
 def _weights(data: Data, horizontal: list[Hashable]) -> xr.DataArray | str:
     """Return the weights or, where a grid's cells can only count equally, why."""
     for name, coord in data.coords.items():
-        if is_area(name, coord.variable):
+        if is_area(name, coord.variable) and _is_current(data, coord.variable):
             areas = coord.values.astype(np.float64)
             return xr.DataArray(np.where(areas < 1e19, areas, 0).clip(min=0), dims=coord.dims)
     place = locate(data) or positions(data)

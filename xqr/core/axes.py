@@ -28,7 +28,7 @@ def _degrees(letter: str, word: str) -> tuple[str, ...]:
 MONTHS_FROM_ONE = ("forecastmonth", "forecast_month", "fcmonth", "leadtime_month")
 
 HINDCAST_YEAR = "hdate"  # ECMWF repeats each start in earlier years, along this dimension
-_PARTS_OF_DATES = ("year", "season", "month", "week", "day", "dayofyear", "hour", "minute")
+_OF_DATES = ("year", "season", "month", "week", "day", "dayofyear", "hour", "minute")
 _SHORT_DURATIONS = ("second", "minute", "hour", "hr", "h", "day", "d", "pentad", "week")
 
 RULES = {
@@ -70,6 +70,12 @@ RULES = {
 def attribute(variable: xr.DataArray | xr.Variable, name: str) -> str:
     """Return a text attribute in lower case, also where decoding has moved it to the encoding."""
     return str(variable.attrs.get(name, variable.encoding.get(name, ""))).strip().lower()
+
+
+def time_unit(variable: xr.DataArray | xr.Variable) -> str:
+    """Return the units of a length of time in the singular."""
+    units = attribute(variable, "units")
+    return "second" if units == "s" else units.removesuffix("s")
 
 
 def _in_use(data: Data, name: Hashable) -> bool:
@@ -114,12 +120,16 @@ def _duration_axis(data: Data, names: list[Hashable]) -> Hashable | None:
         coord = data.coords.variables.get(name)
         if coord is None or coord.dims not in ((), (name,)) or coord.dtype.kind not in "iufm":
             continue
-        unit = attribute(coord, "units").removesuffix("s")
+        unit = time_unit(coord)
         is_duration = coord.dtype.kind == "m" or unit in _SHORT_DURATIONS
-        # Months and years also count ages and return periods, so they need declared starts.
-        if not is_duration and (unit not in ("month", "year") or find(data, "start") is None):
+        # Months and years also count ages, and an "hour" may be that of the day.
+        doubtful = not is_duration or (coord.dtype.kind != "m" and str(name).lower() in _OF_DATES)
+        if (
+            not (is_duration or unit in ("month", "year"))
+            or str(name).lower() in RULES["time"].names
+        ):
             continue
-        if str(name).lower() in (*RULES["time"].names, *_PARTS_OF_DATES):
+        if doubtful and find(data, "start") is None:
             continue
         others = (other for other in names if other != name and other in data.coords)
         beside_time = any(_time_evidence(data, other) == 3 for other in others)

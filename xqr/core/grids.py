@@ -24,7 +24,9 @@ def in_degrees(angle: xr.DataArray) -> xr.DataArray:
     """Return an angle without its coordinates, and with NaN for fill values."""
     values = angle.values.astype(np.float64)
     values = np.where(np.abs(values) < 990, values, np.nan)  # ocean grids fill their land blocks
-    radians = attribute(angle, "units").startswith("rad")
+    units = attribute(angle, "units")
+    of_mpas = str(angle.name) in ("latCell", "lonCell") and not (np.abs(values) > 6.3).any()
+    radians = units.startswith("rad") or (of_mpas and not units)
     return xr.DataArray(np.degrees(values) if radians else values, dims=angle.dims, name=angle.name)
 
 

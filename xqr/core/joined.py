@@ -55,7 +55,7 @@ def each_part(model: xr.Dataset, function: Callable[[xr.Dataset], xr.DataArray])
     joint = _new_dimension(model, settings)
     shared = {}
     for name, array in model.data_vars.items():
-        spread = [dim for dim in cells if dim in array.dims]
+        spread = [dim for dim in (*cells, "quantile") if dim in array.dims]
         if joint is None and spread and (name in _SHARED or _SHARED_ALONG in array.dims):
             shared[name] = _one_value(array.variable, spread)
             joint = spread[0] if shared[name] is None else None

@@ -123,9 +123,9 @@ def _as_it_stands(model: xr.Dataset, settings: Settings) -> Settings:
     for name, variable in SETTING_VARIABLES.items():
         if variable in model.data_vars:
             values = model.variables[variable].values
-            distinct = np.unique(values[~np.isnan(values)])
-            if len(distinct) == 1 and distinct[0] != settings[name]:
-                settings[name] = distinct[0].item()
+            known = values[~np.isnan(values)]
+            if known.size and known.min() == known.max() != settings[name]:
+                settings[name] = known[0].item()
     born_with = settings["coordinates"]
     if born_with is not None and not set(map(str, model.coords)) <= set(born_with):
         # It may be one of several that were joined, under the attributes of the first.
@@ -150,11 +150,10 @@ def make_model(
         for name, variable in SETTING_VARIABLES.items()
         if isinstance(settings.get(name), Real) and variable not in model.variables
     }
-    if numbers:
-        stated = labelled(
-            xr.Dataset(numbers), _SETTING_LABELS, settings["target"], settings["units"]
+    if numbers or "origin" in settings:
+        model = labelled(
+            model.assign(numbers), _SETTING_LABELS, settings["target"], settings["units"]
         )
-        model = model.assign(stated.variables)
     if settings.get("anomaly"):
         series = [name for name in _OF_THE_TARGET if name in model]
         model = model.assign(

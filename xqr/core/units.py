@@ -5,6 +5,7 @@ import re
 from functools import cache, lru_cache
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from xqr.core.errors import InputError
@@ -119,6 +120,17 @@ def without_quantity(variable: xr.Variable) -> xr.Variable:
     quantity: Any = values
     units = f"{quantity.units:~C}".replace("°", "deg").replace("Δ", "") or "1"
     return xr.Variable(variable.dims, quantity.magnitude, variable.attrs | {"units": units})
+
+
+def as_plain(value: Any) -> Any:
+    """Do the same for an argument: a DataArray, or a bare quantity, which becomes one."""
+    if type(value).__module__.startswith("pint"):
+        quantity = type(value)(np.asarray(value.magnitude), value.units)
+        value = xr.DataArray(quantity, dims=["threshold"] * quantity.ndim)
+    if not isinstance(value, xr.DataArray):
+        return value
+    plain = without_quantity(value.variable)
+    return value if plain is value.variable else xr.DataArray(plain, value.coords, name=value.name)
 
 
 def per(units: str, denominator: str) -> str:

@@ -17,11 +17,11 @@ from xqr.core.model import history, make_result
 from xqr.core.reading.field import Cells
 from xqr.core.reading.fills import mask_fills
 from xqr.core.reading.variables import data_names, pick, tidy
-from xqr.core.units import ANOMALY
+from xqr.core.units import ANOMALY, as_plain
 
 Range = tuple[float, float] | slice | None
 
-_FEW_CELLS = 30  # too few to tell a mark for a gap from the values beside it
+_FEW_CELLS = 10  # fewer are too few to tell a mark for a gap from the values beside it
 _NOTICEABLE = 0.25  # of the mean's standard deviation
 _STILL_TRUE = ("units", "long_name", "standard_name", ANOMALY)
 
@@ -69,7 +69,7 @@ def _weights(array: xr.DataArray, weights: CellWeights, dim: Name) -> xr.DataArr
         return xr.DataArray(1.0)
     if not isinstance(weights, xr.DataArray):
         raise InputError(f"weights must be a DataArray on the cells, not {weights!r:.60}")
-    weights = onto_cells(weights.fillna(0), Cells.of(array))
+    weights = onto_cells(as_plain(weights).fillna(0), Cells.of(array))
     if set(weights.dims) - set(array.dims) or not ((weights >= 0) & (weights < np.inf)).all():
         raise InputError(
             f"weights must be finite, non-negative and along {listed(array.dims)}; check them"
@@ -165,7 +165,7 @@ def area_mean(
     if isinstance(data, xr.DataArray) or target is not None:
         arrays = [pick(source, None if isinstance(data, xr.DataArray) else target, dim)]
     else:
-        arrays = [source[name] for name in data_names(source)]
+        arrays = [pick(source, name) for name in data_names(source)]
         arrays = [array for array in arrays if _horizontal_dims(array, dim)] or arrays
     means = xr.Dataset({array.name: _mean(array, lat, lon, weights, dim) for array in arrays})
     result = make_result(means, "area_mean", data)

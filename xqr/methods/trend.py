@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Literal
 
+import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import DEFAULT_QUANTILES, Data, Name, Quantiles, check_quantiles
@@ -95,5 +96,7 @@ def trend(
         model = model.rename(coef_lower="slope_lower", coef_upper="slope_upper")
         for name in {"slope_lower", "slope_upper", "standard_error", "difference_error"} & {*model}:
             model.variables[name].attrs["units"] = units
+    # For every line, since concat may keep only the first of what lacks its dimension.
+    model["origin"] = xr.Variable((), np.int32(origin)).set_dims(slope.sizes)
     settings |= regression.settings() | {"origin": origin}
     return make_model(model, "trend", settings, data, _FIRST)

@@ -8,14 +8,14 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Data, Floats, Ints, Name
-from xqr.core.axes import attribute, dim_of
+from xqr.core.axes import dim_of
 from xqr.core.cells.blocks import BlockFunction, Operand, Output, map_cells
 from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError, listed, warn
 from xqr.core.joined import cell_dims
 from xqr.core.model import require_variables
 from xqr.core.reading.field import Cells, Field, times_field
-from xqr.core.reading.forecasts import at_lead, find_lead
+from xqr.core.reading.forecasts import at_lead, find_lead, is_in_months
 from xqr.core.reading.lags import together
 from xqr.core.reading.repairs import in_months
 from xqr.core.reading.traits import check_traits
@@ -119,7 +119,8 @@ def time_design(
     if line.frequency == "single":
         labels = line.at_new_year and settings["frequency"] == "annual"
         line = replace(line, frequency=settings["frequency"], labels=labels)
-    return Design.of_time(line, settings["origin"]), times
+    design = Design.of_time(line, settings["origin"])
+    return _select_terms(design, [str(term) for term in model["term"].values]), times
 
 
 def each_lead(
@@ -140,7 +141,7 @@ def each_lead(
 
     if "lead" in settings["cells"]:  # the target's own leads, each of which was fitted as a cell
         return function(model, x)
-    if "lead" in model.coords and attribute(model["lead"], "units").startswith("mon"):
+    if "lead" in model.coords and is_in_months(model["lead"]):
         return over_leads(one_lead, [in_months(item) for item in as_list(x)], dim)
     return over_leads(one_lead, x, dim)
 

@@ -52,12 +52,46 @@ def test_uneven_spacing_in_any_order_and_across_the_date_line(random, stacked):
     assert mean(field) == pytest.approx(exact, abs=0.02)
 
 
-def test_rows_left_out_are_no_wide_cells():
-    field = grid()[0]
-    bands = field.where(abs(field["lat"] + 8) > 30, drop=True)
-    assert mean(bands) == pytest.approx(
-        float(bands.weighted(np.cos(np.radians(bands["lat"]))).mean())
-    )
+def by_cosine(field):
+    return float(field.weighted(np.cos(np.radians(field["lat"]))).mean())
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        np.r_[:6, 20:30],
+        [0, 1, 12, 24],
+        [0, 5, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 19],
+        [2, 3, 5, 6, 9, 14, 15],
+    ],
+)
+def test_rows_left_out_are_no_wide_cells(rows):
+    field = grid()[0][rows]
+    assert mean(field) == pytest.approx(by_cosine(field))
+
+
+@pytest.mark.parametrize(
+    "lat", [np.r_[-60:-10:2, -10:10:0.5, 10:61:2], [-60.0, -30, -10, 0, 10, 30, 60]]
+)
+def test_a_refined_axis_may_step_in_whole_multiples(lat):
+    edges = np.r_[
+        1.5 * lat[0] - lat[1] / 2,
+        np.convolve(lat, [0.5, 0.5], "valid"),
+        1.5 * lat[-1] - lat[-2] / 2,
+    ]
+    field, exact, _ = grid(edges)
+    assert mean(field.assign_coords(lat=lat)) == pytest.approx(exact, rel=0.01)
+
+
+def test_areas_from_bounds_do_not_outlive_their_grid(tmp_path):
+    field, exact, bounds = grid([-90.0, -80, -20, 0, 5, 90])
+    data = field.to_dataset().assign(lat_bnds=bounds["lat_edges"])
+    data.to_netcdf(tmp_path / "a.nc")
+    opened = xqr.open_dataset(tmp_path / "a.nc")
+    assert mean(opened.mean("lon")) == pytest.approx(exact)
+    assert mean(xr.concat([data], "time", data_vars="all").squeeze("time")) == pytest.approx(exact)
+    regridded = opened.interp(lat=np.arange(-80, 41.0, 5))
+    assert mean(regridded) == mean(regridded["sst"]) == pytest.approx(by_cosine(regridded["sst"]))
 
 
 @pytest.mark.parametrize(
@@ -88,6 +122,12 @@ def mesh(area, **attrs):
 
 def test_cell_measures_and_the_areas_of_mpas():
     assert mean(mesh("areaCell")) == mean(mesh("extent", cell_measures="area: extent")) == 25
+    both = mesh("areacella", cell_measures="area: areacella")
+    assert mean(xr.Dataset({"areacello": ("nCells", np.ones(4))}).merge(both)) == 25
+    repeated = xr.concat([both], "time", data_vars=["sst", "areacella"]).assign(
+        time=dates(periods=1)
+    )
+    assert repeated.qr.area_mean()["sst"].item() == 25
 
 
 def test_the_corners_of_a_mesh():

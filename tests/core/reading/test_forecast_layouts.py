@@ -58,9 +58,36 @@ def test_other_lengths_of_time_stay_terms(axis):
     assert DAYS.qr.fit(x).sizes["term"] == 3
 
 
-def test_twice_daily_starts_meet_six_hourly_observations():
+@pytest.mark.parametrize("name", ["week", "hour"])
+def test_a_lead_may_be_called_like_a_part_of_a_date(name):
+    x = by_lead(dims=("init", name))
+    assert_perfect(DAYS, x)
+    assert_perfect(DAYS, x.assign_coords({name: (name, [1209600, 2419200], {"units": "s"})}))
+
+
+def test_copernicus_numbers_pick_their_own_lead():
+    rain, hindcast = monthly_rain_and_hindcast()
+    expected = rain.qr.fit(hindcast).qr.predict(hindcast.isel(L=[1, 2]))
+    lead = "forecastMonth", [1, 2, 3], {"units": "months"}
+    x = hindcast.rename(L="forecastMonth").assign_coords(forecastMonth=lead)
+    assert_allclose(rain.qr.fit(x).qr.predict(x.sel(forecastMonth=[2, 3])), expected)
+
+
+def test_a_season_remembers_its_start_and_is_no_month(warns_once):
+    rain, hindcast = monthly_rain_and_hindcast(starts=(8, 9), leads=np.arange(5) + 0.5)
+    august, september = (hindcast[:, k::2].qr.seasonal("OND") for k in (0, 1))
+    observed = rain.qr.seasonal("OND")
+    model = observed.qr.fit(september)
+    model.qr.predict(september[-1:])
+    warns_once("starts in month 8", model.qr.predict, august)
+    october = hindcast[:, 1::2].sel(L=1.5).mean("M").expand_dims(quantile=[0.5])
+    warns_once("names a month", october.qr.skill, observed)
+
+
+@pytest.mark.parametrize("every", [2, 4, 28])
+def test_starts_of_any_frequency_meet_six_hourly_observations(every):
     obs = noise(pd.date_range("2001-01-01", "2013-01-01", freq="6h"))
-    starts, leads = obs.indexes["time"][:-8:2], pd.to_timedelta([6, 18], "h")
+    starts, leads = obs.indexes["time"][:-8:every], pd.to_timedelta([6, 24], "h")
     values = np.stack([obs.sel(time=starts + lead) for lead in leads], axis=1)
     assert_perfect(obs, xr.DataArray(values, {"time": starts, "step": leads}, name="x"))
 

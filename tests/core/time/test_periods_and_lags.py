@@ -63,6 +63,7 @@ GUESSES = [
     (season("1990-10-01", 3, "y"), season("1990-07-01", 3), 3, "OND 2019 .* JAS 2019.*not overlap"),
     (season("1990-07-01", 3, "y"), season("1989-10-01", 3), 9, "after its target"),
     (season("1991-01-01", 1, "y"), season("1990-11-01", 1), 2, "do not overlap"),
+    (season("1990-07-01", 3, "y"), season("1990-09-01", 3), -2, "most of the predictor"),
     (season("1990-07-01", 12, "y"), season("1991-01-01", 12), -6, "just as much"),
     (season("1990-10-01", 6, "y"), yearly(1990), 6, "as much in one year"),
     (yearly("1991-01-01", "y"), yearly("1990-11-01"), 2, "may name January"),
@@ -102,7 +103,7 @@ def test_the_lag_that_the_warning_names_gives_the_same_fit(y, x):
     [
         (season("1990-10-01", 3, "y"), season("1990-07-01", 3), 6, "lag=3 pairs OND 2019 with JAS"),
         (season("1990-10-01", 3, "y"), season("1990-04-01", 3), None, "lag=6 pairs"),
-        (yearly(1990, "y"), yearly(1990), 3, "lag=0 pairs 2019 with 2019, and lag=12"),
+        (yearly(1990, "y"), yearly(1990), 3, "lag=0 pairs 2019 with 2019, lag=12 .* lag=-12"),
         (yearly(1990, "y"), yearly(1990), 1.5, "whole number of months"),
         (yearly(1990, "y"), yearly(1990), "3", "must be a number"),
         (yearly(1990, "y"), yearly(1990), {"sst": 12}, "lag names 'sst'"),
@@ -165,6 +166,11 @@ def test_the_comparison_of_downscaling_takes_a_lag():
     assert_allclose(y.qr.compare_downscaling(x, lag=2, **options)["rmse"], expected["rmse"])
 
 
+def test_a_lag_picks_a_month_for_januaries():
+    months = series(dates("1981-01-01", 480, "MS"))
+    assert slope(months.shift(time=2)[12::12].rename("y"), months, lag=2) == pytest.approx(1)
+
+
 def test_each_predictor_may_have_its_own_lag():
     months = series(dates("1981-01-01", 480, "MS"))
     spring, summer = (months.qr.seasonal(name).rename(name) for name in ("MAM", "JAS"))
@@ -183,8 +189,9 @@ def test_seasons_of_one_year_stay_together_in_a_prediction():
 
 
 def test_a_prediction_with_its_predictors_stamps_is_scored_as_it_was_fitted(warns_once):
-    y, x = season("1990-10-01", 3, "y"), season("1990-09-01", 3)
-    assert y.qr.fit(x, 0.5).qr.predict(x).qr.skill(y)["skill"].item() == pytest.approx(1)
+    y = season("1990-10-01", 3, "y")
+    for x in (yearly("1990-01-01"), season("1990-09-01", 3)):
+        assert y.qr.fit(x, 0.5).qr.predict(x).qr.skill(y)["skill"].item() == pytest.approx(1)
     warns_once(
         "different periods",
         x["x"].expand_dims(quantile=[0.5]).to_dataset().assign(edges=x["edges"]).qr.skill,
@@ -289,3 +296,13 @@ def test_zones_in_a_table(tmp_path, freq, start):
     model = xqr.open_dataset(tmp_path / "y.csv").qr.fit(x, 0.5)
     assert model["n_obs"] == 300
     assert_allclose(model["coef"].squeeze(), [0, 1], atol=1e-9)
+
+
+def test_days_resampled_from_a_table_with_a_zone_are_questioned(tmp_path, warns_once):
+    hours = series(pd.date_range("2021-01-01", periods=2400, freq="h", tz="Asia/Tokyo"))
+    hours.to_series().to_csv(tmp_path / "x.csv")
+    y = series(dates("2021-01-01", 100, "D"), "y", hours.values.reshape(100, 24).mean(axis=1))
+    x = xqr.open_dataset(tmp_path / "x.csv")
+    warns_once("days of one are those of UTC", slope, y, x.resample(time="D").mean())
+    local = x.assign_coords(time=x["time"].values + np.timedelta64(9, "h"))
+    assert slope(y, local.resample(time="D").mean()) == pytest.approx(1)

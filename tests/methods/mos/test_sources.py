@@ -72,6 +72,21 @@ def test_position_is_announced_and_checked_against_the_climatologies(name, reduc
     assert "number 3, 2, 1" in str(caught[0].message)
 
 
+def test_a_counter_in_the_names_of_files_names_no_model(tmp_path, warns_once):
+    for number, run in enumerate(RUNS):
+        run.to_netcdf(tmp_path / f"data_{number}.nc")
+    files = [xr.load_dataset(tmp_path / f"data_{number}.nc") for number in range(3)]
+    warns_once("by position", RAIN.qr.mos(files, cv=None).qr.predict, files)
+
+
+def test_keys_and_the_names_of_variables_stand_in_for_each_other():
+    assert_allclose(MODEL.qr.predict(xr.Dataset(NAMED)[NAMES[::-1]]), EXPECTED)
+    backwards = dict(reversed(NAMED.items()))
+    assert_allclose(RAIN.qr.mos(xr.Dataset(NAMED), cv=None).qr.predict(backwards), EXPECTED)
+    numbered = {f"forecast_{k}": RUNS[k - 1] for k in (3, 1, 2)}
+    assert_allclose(RAIN.qr.mos(RUNS, cv=None).qr.predict(numbered), EXPECTED)
+
+
 def test_a_missing_or_another_model_is_named(warns_once):
     with pytest.raises(xqr.InputError, match="from the model 'flor-b01'"):
         MODEL.qr.predict({"cfsv2": RUNS[0], "flor-a06": RUNS[1], "nasa": RUNS[2]})
@@ -117,7 +132,7 @@ def test_the_floor_can_be_stated():
 
 
 def test_a_stray_negative_value_leaves_the_floor(warns_once):
-    for rain in (DRY, DRY.drop_attrs()):  # its units, or its zeros, show an amount
+    for rain in (DRY, DRY.drop_attrs(), (DRY + 0.01).drop_attrs()):
         assert warns_once("floor=0", lowest, with_one(-0.1, rain)) == 0
     assert lowest(with_one(-0.1), floor=0) == lowest(with_one(-1e-9)) == 0
 
@@ -128,7 +143,7 @@ def test_a_stray_negative_value_leaves_the_floor(warns_once):
         DRY - 1,
         DRY.assign_attrs(units="deg C"),
         DRY.assign_attrs(standard_name="air_temperature"),
-        with_one(-0.1, DRY + 0.01).drop_attrs(),
+        (RAIN - RAIN.quantile(0.03, ...).item()).drop_attrs(),
     ],
 )
 def test_signed_targets_have_no_floor(signed):

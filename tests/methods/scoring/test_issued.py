@@ -56,11 +56,14 @@ def test_a_mostly_dry_cell_has_a_climatology_of_its_own(name):
     assert_allclose(chances["climatological_probability"].sum("category"), 1)
 
 
-def test_given_thresholds_and_another_record_are_carried_too():
+def test_given_thresholds_and_another_record_are_carried_too(warns_once):
     model = MODELS["fit"](PAST)
     cuts = np.array([9.0, 11.0])[:, None, None]
     chances = model.qr.probabilities(INDEX[38:], thresholds=[11, 9])
     assert_scores(chances, NEW, cuts, (PAST.values <= cuts[:, None]).mean(axis=1))
+    assert chances.qr.verify(NEW, thresholds=[9, 11]).equals(chances.qr.verify(NEW))
+    for other in ({"categories": 3}, {"thresholds": [8, 12]}):
+        warns_once("scored on other categories", chances.qr.verify, RAIN, **other)
     assert_scores(model.qr.predict(INDEX[38:]).qr.probabilities(observed=PAST), NEW)
 
 
@@ -102,6 +105,8 @@ def test_no_terciles_come_from_a_handful_of_years(warns_once):
             call(RAIN[-5:])
     assert warns_once("only 5 values", quantiles.qr.verify, RAIN[-5:])["rpss"].isnull().all()
     warns_once("only 5 values", quantiles.qr.skill, RAIN[-5:])
+    short = RAIN[:7].qr.mos(INDEX, [0.3, 0.7], cv=None)
+    warns_once("only 7 values", short.qr.probabilities, INDEX[:7])
     fixed = quantiles.qr.probabilities(thresholds=[9, 11])
     found = warns_once("'rpss' is NaN", fixed.qr.verify, RAIN[-5:])
     assert found["rps"].notnull().all()
@@ -113,6 +118,13 @@ def test_thresholds_of_anomalies_are_not_applied_to_totals(warns_once):
     assert_allclose(chances.qr.verify(RAIN)["rpss"], totals)
     with pytest.raises(xqr.InputError, match="thresholds are anomalies"):
         chances.qr.verify(NEW)
+    warns_once("their own few years", chances.qr.verify, NEW.qr.deseasonalize())
+    warns_once(
+        "treat both alike",
+        MODELS["fit"](RAIN.qr.deseasonalize()).qr.probabilities,
+        INDEX,
+        observed=RAIN,
+    )
     unmarked = MODELS["fit"](RAIN - RAIN.mean("time")).qr.probabilities()
     warns_once("to one side", unmarked.qr.verify, RAIN)
     assert_allclose(unmarked.qr.verify(RAIN, categories=3)["rpss"], totals)

@@ -9,6 +9,7 @@ from xqr.core.areas import area_weights
 from xqr.core.cells.regrid import onto_cells
 from xqr.core.errors import InputError, listed
 from xqr.core.reading.field import Cells
+from xqr.core.units import as_plain
 
 NOT_HORIZONTAL = ("quantile", "category", "threshold", "lead", "season", "month", "mode", "term")
 CellWeights: TypeAlias = xr.DataArray | Literal[False] | None
@@ -17,7 +18,7 @@ CellWeights: TypeAlias = xr.DataArray | Literal[False] | None
 def _on_cells(array: object, cells: Cells, name: str) -> xr.DataArray:
     if not isinstance(array, xr.DataArray):
         raise InputError(f"{name} must be a DataArray on the cells, not {array!r:.60}")
-    array = onto_cells(array.rename(name).astype(np.float64).compute(), cells).fillna(0)
+    array = onto_cells(as_plain(array).rename(name).astype(np.float64).compute(), cells).fillna(0)
     extra = [dim for dim in array.dims if dim not in cells.dims]
     if any(array.sizes[dim] > 1 for dim in extra):
         raise InputError(f"{name} must lie along {listed(cells.dims)}; select from {listed(extra)}")

@@ -16,6 +16,7 @@ from xqr.core.axes import (
     find_time,
     holds_dates,
     time_coordinate,
+    time_unit,
 )
 from xqr.core.errors import InputError, warn, warning_once
 from xqr.core.reading.field import Field, Issue
@@ -24,6 +25,7 @@ from xqr.core.time.calendars import (
     MEANING,
     PERIOD,
     PERIOD_DAYS,
+    START_MONTH,
     ZONE,
     add_months,
     days_later,
@@ -36,6 +38,7 @@ from xqr.core.time.timeline import read_timeline
 _MONTHS = {"month": 1, "mon": 1, "season": 3, "year": 12, "yr": 12}
 _HOURS = {"week": 168, "pentad": 120, "day": 24, "d": 24, "hour": 1, "hr": 1, "h": 1}
 _SECONDS = {"minute": 60, "second": 1}
+_FROM_ONE = "xqr_from_one"  # on the lead of a result: it has Copernicus's numbers
 _COUNTED = "xqr_times"  # on the lead or the times of a result: the lead is in the times already
 
 
@@ -72,14 +75,31 @@ def pending_lead(data: Data, dim: Name = None) -> Hashable | None:
     return None if declared and time != find(data, "start") else find_lead(data, dim)
 
 
+def _counts_from_one(lead: xr.DataArray) -> bool:
+    return str(lead.name).lower() in MONTHS_FROM_ONE or _FROM_ONE in lead.attrs
+
+
+def is_in_months(lead: xr.DataArray) -> bool:
+    """Return whether leads count months or years."""
+    return _lead_length(lead)[0] == "month"
+
+
+def _lead_text(lead: xr.DataArray) -> str:
+    """Write one lead or several for a message."""
+    values = np.ravel(lead.values)
+    if values.dtype.kind == "m":
+        return ", ".join(f"{days:g}" for days in values / np.timedelta64(1, "D")) + " days"
+    return f"{', '.join(map(str, values))} {attribute(lead, 'units')}".rstrip()
+
+
 def _lead_length(lead: xr.DataArray) -> tuple[str, np.ndarray]:
     """Return leads in months or in hours; in their own units if those are unknown."""
     if lead.dtype.kind == "m":
         return "hour", lead.values / np.timedelta64(1, "h")
-    unit, values = attribute(lead, "units").removesuffix("s"), lead.values
+    unit, values = time_unit(lead), lead.values
     if lead.dtype.kind not in "iuf":
         return "", values
-    if str(lead.name).lower() in MONTHS_FROM_ONE:
+    if _counts_from_one(lead):
         return "month", values - 1.0
     if unit in _MONTHS:
         return "month", values * float(_MONTHS[unit])
@@ -93,7 +113,7 @@ def _start_months(starts: xr.DataArray, lead: xr.DataArray) -> np.ndarray:
     dates = to_cftime(starts.values)
     firsts = [date.replace(day=1, hour=0, minute=0, second=0, microsecond=0) for date in dates]
     late = np.array([date.day > 1 for date in dates])
-    copernicus = str(lead.name).lower() in MONTHS_FROM_ONE
+    copernicus = _counts_from_one(lead)
     if not late.any() or not (copernicus or FROM_WHOLE_MONTH in lead.attrs):
         return np.array(firsts)
     if copernicus and all(14 <= date.day <= 16 for date in dates):
@@ -115,7 +135,7 @@ def _add_lead(starts: xr.DataArray, lead: xr.DataArray) -> np.ndarray:
         )
     amount = float(length)
     if not holds_dates(starts):
-        if _MONTHS.get(attribute(lead, "units").removesuffix("s")) != 12:
+        if _MONTHS.get(time_unit(lead)) != 12:
             raise InputError(
                 f"a lead shorter than years needs dates as start times; {starts.name!r} has none"
             )
@@ -129,10 +149,12 @@ def _add_lead(starts: xr.DataArray, lead: xr.DataArray) -> np.ndarray:
 def _valid_attributes(lead: xr.DataArray) -> dict[str, Any]:
     """Return what a lead tells of the periods that its valid dates stand for."""
     unit, _ = _lead_length(lead)
-    written = attribute(lead, "units").removesuffix("s")
+    written = time_unit(lead)
     width = float(lead.attrs.get("pointwidth", 0))
     if unit == "hour":
         days = width * _HOURS.get(written, 0) / 24
+        if not width and _HOURS.get(written, 0) < 24:
+            return {MEANING: "moment"}
         return {MEANING: "day"} | ({PERIOD_DAYS: [-days / 2, days / 2]} if days > 1 else {})
     if _MONTHS.get(written) == 12:
         return {}
@@ -151,7 +173,10 @@ def _issue(starts: xr.DataArray, lead: xr.DataArray) -> Issue | None:
 
 
 def _with_noted_starts(field: Field) -> Field:
-    """Read the starts that a forecast at its valid times has beside them, as PyCPT's do."""
+    """Read the starts of a forecast at its valid times: a mark, or a coordinate as in PyCPT."""
+    if month := field.data[field.time].attrs.get(START_MONTH):
+        lead = (field.timeline.month[0] - month) % 12
+        return replace(field, issue=Issue((int(month),), float(lead), "months"))
     start = find(field.data, "start")
     if start not in field.data.coords or start in field.data.dims or not field.timeline.is_dated:
         return field
@@ -229,7 +254,7 @@ def leads_as_series(field: Field, months: list[int]) -> Field:
         for i in range(field.data.sizes[along])
     ]
     data = xr.concat([part.data for part in parts], field.time, coords="minimal", compat="override")
-    series = Field(data, field.time, read_timeline(data[field.time]))
+    series = Field(data, field.time, read_timeline(data[field.time]), parts[0].issue)
     wanted = np.flatnonzero(np.isin(series.timeline.month, months))
     if len(np.unique(series.timeline.seconds[wanted])) < len(wanted):
         raise InputError(
@@ -257,6 +282,8 @@ def join_leads(results: list[xr.Dataset], leads: xr.DataArray) -> xr.Dataset:
     """Stack one result per lead. Times that a lead does not reach are NaN."""
     attrs = {"long_name": "forecast lead", _COUNTED: "valid"}
     attrs |= {k: v for k, v in leads.attrs.items() if k == "units"}
+    if _counts_from_one(leads):
+        attrs[_FROM_ONE] = "yes"
     return join_results(results, xr.DataArray(leads.values, dims="lead", name="lead", attrs=attrs))
 
 
@@ -284,8 +311,8 @@ def at_same_lead(data: AnyData, lead: xr.DataArray | None, dim: Name = None) -> 
     matches = _same_lead(own, lead)
     if not matches.size:
         raise InputError(
-            f"the forecast has the lead {lead.values.ravel()[0]}, which is not among the other "
-            f"data's leads, {own.values}; select the leads that both have"
+            f"the forecast has the lead {_lead_text(lead)}, which is not among the other "
+            f"data's leads, {_lead_text(own)}; select the leads that both have"
         )
     return data.isel({own.dims[0]: matches[:1]})
 
@@ -296,16 +323,14 @@ def at_lead(model: xr.Dataset, forecast: Data, dim: Name = None) -> xr.Dataset:
         return model
     is_data = isinstance(forecast, Data)  # or bare times
     name = find_lead(forecast, dim_of(forecast, dim)) if is_data else None
-    fitted = np.atleast_1d(model["lead"].values)
-    if name is None and len(fitted) == 1:
+    if name is None and model["lead"].size == 1:
         matches = np.array([0])
     else:
-        lead = None if name is None else forecast[name].values.ravel()[0]
         matches = np.array([]) if name is None else _same_lead(model["lead"], forecast[name])
     if not matches.size:
-        found = "no lead" if name is None else f"the lead {lead}"
+        found = "no lead" if name is None else f"the lead {_lead_text(forecast[name])}"
         raise InputError(
-            f"the forecast has {found}, but the model was fitted for the leads {fitted}; "
-            "select matching leads with sel"
+            f"the forecast has {found}, but the model was fitted for the leads "
+            f"{_lead_text(model['lead'])}; select matching leads with sel"
         )
     return (model.isel(lead=matches[0]) if "lead" in model.dims else model).drop_vars("lead")

@@ -1,6 +1,5 @@
 """`lag=`: how far predictors precede their target, and the target's times that new ones are for."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import timedelta
@@ -28,7 +27,7 @@ Lag: TypeAlias = float | Mapping[str, float] | None
 
 
 def _number(lag: Any) -> float:
-    if not isinstance(lag, Real) or isinstance(lag, bool) or not math.isfinite(lag):
+    if not isinstance(lag, Real) or isinstance(lag, bool) or not abs(float(lag)) < 1e5:
         raise InputError(
             "lag must be a number of months, or of days for daily data, or a mapping of "
             f"predictors' names to such numbers, not {lag!r:.60}"
@@ -165,7 +164,7 @@ def for_target(field: Field, settings: Mapping[str, Any]) -> Field:
 def _declared_as_predictors(field: Field, stamp: Mapping[str, Any]) -> Field:
     """Mark the times of a yearly predictor, if they name another period than the target's."""
     line = field.timeline
-    if not line.is_dated or line.labels or stamp["calendar"] is None:
+    if not line.is_dated or stamp["calendar"] is None or (line.labels and stamp["labels"]):
         return field
     periods = {line.period_months, stamp["period"]} - {None}
     if (line.month == stamp["month"]).all() and len(periods) < 2:

@@ -91,7 +91,7 @@ def _other_sampling(line: Timeline, known: Traits) -> str:
     trained, found = known.get("frequency"), line.frequency
     if trained in _FINENESS and found in _FINENESS:
         # A few times picked from a record can look coarser than they are, but never finer.
-        is_regular = len(line) > 11 and line.meaning != "day"
+        is_regular = len(line) > 11 and not line.names_days
         if _FINENESS[found] < _FINENESS[trained] or (found != trained and is_regular):
             return (
                 f"it is {found} but the training data is {trained}, so their spreads differ. "

@@ -5,7 +5,7 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from xqr.core.areas import is_area, with_declared_areas
+from xqr.core.areas import is_area, with_declared_areas, with_own_area
 from xqr.core.arguments import Data, Name
 from xqr.core.axes import RULES, attribute, find_time
 from xqr.core.errors import InputError, listed
@@ -132,4 +132,4 @@ def pick(
         return data[name].copy(data=days.data).drop_encoding().assign_attrs(units="days")
     if data[name].dtype.kind not in "iufb":
         raise InputError(f"{name!r} holds {data[name].dtype} values; pick a numeric variable")
-    return data[name]
+    return with_own_area(data[name])

@@ -19,7 +19,8 @@ from xqr.core.errors import InputError
 # they stay true when a user shifts the times.
 PERIOD = "period_months"  # the length of each value's period, which is centred on its stamp
 PERIOD_DAYS = "period_days"  # for a shorter period: the days from the stamp to its start and end
-MEANING = "xqr_stamps"  # they name a "month" or a "day", or are those of the "predictor"
+MEANING = "xqr_stamps"  # they name a "month", "day" or "moment", or are the "predictor"'s
+START_MONTH = "start_month"  # of the forecast that a season was averaged from
 ZONE = "time_zone"  # that of times which were turned into UTC
 
 _CALENDARS = {

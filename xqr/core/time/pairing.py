@@ -1,11 +1,12 @@
 """Decides which times of two series belong together."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from xqr.core.arguments import Ints
 from xqr.core.errors import InputError, warn
+from xqr.core.time.calendars import ZONE
 from xqr.core.time.timeline import Timeline
 from xqr.core.time.yearly import months_between, pair_years
 
@@ -29,9 +30,13 @@ def _shared_frequency(a: Timeline, b: Timeline) -> str | None:
     kinds = {a.frequency, b.frequency}
     if "index" in kinds:
         return "index" if len(kinds) == 1 else None
+    if "sub-daily" in kinds and "moment" in {
+        x.meaning for x in (a, b) if x.frequency != "sub-daily"
+    }:
+        return "sub-daily"
     if "daily" in kinds:  # a forecast may start once a year, and still be for a day
         sparse = [line for line in (a, b) if line.frequency in ("annual", "monthly")]
-        if sparse and sparse[0].meaning == "day":
+        if sparse and sparse[0].names_days:
             return "daily"
     kinds.discard("single")
     if not kinds:
@@ -48,7 +53,7 @@ def _shared_frequency(a: Timeline, b: Timeline) -> str | None:
         return None if whole_years or with_one_month or len(periods) > 1 else "monthly"
     if kinds == {"sub-daily"}:
         steps = {np.diff(np.unique(line.seconds)).min() for line in (a, b) if len(line) > 1}
-        return "sub-daily" if len(steps) == 1 or "day" in (a.meaning, b.meaning) else None
+        return "sub-daily" if len(steps) == 1 or a.names_days or b.names_days else None
     return "daily" if kinds == {"daily"} else None
 
 
@@ -71,7 +76,7 @@ def _days_long(line: Timeline) -> float | None:
     if line.period_days is not None:
         return line.period_days[1] - line.period_days[0]
     every_day = line.frequency == "daily" and (np.diff(np.unique(line.ordinal)) == 1).any()
-    return 1 if every_day and line.meaning != "day" else None
+    return 1 if every_day and not line.names_days else None
 
 
 def _by_date(a: Timeline, b: Timeline, lag: float | None) -> tuple[Ints, Ints, str]:
@@ -84,6 +89,12 @@ def _by_date(a: Timeline, b: Timeline, lag: float | None) -> tuple[Ints, Ints, s
                 doubt = f"those cover {lengths[0]:g} and {lengths[1]:g} days"
         elif a.period_days and b.period_days:
             days += b.period_days[0] - a.period_days[0]
+    if (
+        a.zone != b.zone
+        and {a.zone, b.zone} - {"", "UTC"}
+        and "moment" not in (a.meaning, b.meaning)
+    ):
+        doubt = f"the days of one are those of UTC, though its clock was {max(a.zone, b.zone)}"
     return *_equal(_date_key(a), _date_key(b.later(days))), doubt
 
 
@@ -121,11 +132,11 @@ def _check_lag(lag: float, frequency: str, b: Timeline, name: str) -> None:
 
 
 def _stating(a: Timeline, b: Timeline, left: int, right: int) -> str:
-    """Say which lags give a pair of years, and the pair with the predictor a year earlier."""
+    """Say which lags give a pair of years, and those of the predictor's neighbouring years."""
     lag = int(months_between(a.take(np.array([left])), b.take(np.array([right])))[0])
     return (
-        f"lag={lag} pairs {a.label(left)} with {b.label(right)}, and lag={lag + 12} with the "
-        "year before"
+        f"lag={lag} pairs {a.label(left)} with {b.label(right)}, lag={lag + 12} with the year "
+        f"before, and lag={lag - 12} with the year after"
     )
 
 
@@ -146,6 +157,8 @@ def _no_pairs(
 def _remedy(a: Timeline, b: Timeline, pairing: Pairing, is_predictor: bool) -> str:
     if pairing.unit == "sub-daily":
         return "give both a zone with tz_localize, or neither"
+    if pairing.unit == "daily" and {a.zone, b.zone} - {"", "UTC"}:
+        return f"for local days, shift its times before resampling; then drop their {ZONE!r}"
     if not is_predictor:
         return "if that is meant, give both the same times; a model fitted with lag= does so itself"
     if pairing.unit == "annual":
@@ -213,6 +226,8 @@ def pair_times(
         order = np.argsort(found.right)
         return Pairing(found.right[order], found.left[order], found.description, found.unit)
     is_predictor = is_predictor or (b.meaning == "predictor" and a.meaning != "predictor")
+    if lag is not None and a.is_dated and b.frequency == "monthly":
+        a = replace(a, labels=False)  # a lag to one month says that 1 January names January
     frequency = _shared_frequency(a, b)
     if frequency is None:
         raise _other_frequencies(a, b, names)

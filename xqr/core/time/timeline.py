@@ -98,6 +98,11 @@ class Timeline:
         return self.frequency != "index" and self.stamps.dtype.kind in "MO"
 
     @property
+    def names_days(self) -> bool:
+        """Whether the stamps are known to name days or moments, however far apart they lie."""
+        return self.meaning in ("day", "moment")
+
+    @property
     def at_new_year(self) -> bool:
         """Whether every stamp is 1 January or 31 December, as those of annual means are."""
         return bool(((self.day_of_year == 0) | (self.day_of_year == self.days_in_year - 1)).all())
@@ -185,7 +190,7 @@ class Timeline:
             return str(self.year[row])
         hour, minute = divmod(self.second[row] // 60, 60)
         text = f"{self.year[row]:04d}-{self.month[row]:02d}"
-        if self.frequency not in ("monthly", "annual") or self.meaning == "day":
+        if self.frequency not in ("monthly", "annual") or self.names_days:
             text += f"-{self.day[row]:02d}"
         return text + (f" {hour:02d}:{minute:02d}" if self.frequency == "sub-daily" else "")
 
@@ -350,7 +355,7 @@ def _read(time: xr.DataArray) -> Timeline:
     if years and frequency == "single":
         frequency = "annual"
     meaning = str(time.attrs.get(MEANING, ""))
-    unspecified = period is None and meaning not in ("month", "day")
+    unspecified = period is None and meaning not in ("month", "day", "moment")
     return replace(
         line,
         frequency=frequency,

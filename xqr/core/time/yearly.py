@@ -109,6 +109,13 @@ def _doubt_of_dates(a: Timeline, b: Timeline, gaps: Floats, is_predictor: bool) 
         whole = a if known[0] else b
         if whole.months_long == 12 and not (whole.first_month % 12).any():
             return "a period that starts so late may belong to the next year"
+    if overlap and is_predictor and all(known):
+        ends_later = -gaps > abs(a.months_long - b.months_long) / 2
+        if (ends_later & (-gaps > a.months_long / 2)).any():
+            return "most of the predictor then lies after its target"
+    one_month = any(line.meaning == "month" and line.months_long == 1 for line in (a, b))
+    if overlap and not is_predictor and one_month and (np.abs(gaps) >= 1).any():
+        return "one names a month, and the other a season around another"
     if overlap:
         return ""
     if is_predictor and (gaps < 0).any():

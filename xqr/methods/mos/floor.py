@@ -20,6 +20,7 @@ _SIGNED = re.compile("temperature|anomal")
 _AMOUNT = re.compile("precip|pecip|rain|snow|runoff|discharge|streamflow|wind.speed")
 _WATER_UNITS = re.compile(r"mm|millimet|kg.?/?m\W*2")
 _STRAY_SHARE = 0.05  # anomalies have about ten times as many negative values
+_MANY_VALUES = 200  # among so many, a lone negative value is a stray in any variable
 _ROUNDING = 1e-6  # of the largest value
 
 
@@ -57,8 +58,9 @@ class Floor:
             return 0.0
         # Exact zeros show an amount too, where nothing declares one.
         is_amount = self.is_amount or np.count_nonzero(y == 0) > 3 * negative
-        are_few = negative <= max(_STRAY_SHARE * np.isfinite(y).sum(), 1)
-        return 0.0 if is_amount and are_few else -np.inf
+        count = np.isfinite(y).sum()
+        most = max(_STRAY_SHARE * count, 1) if is_amount else min(count // _MANY_VALUES, 3)
+        return 0.0 if negative <= most else -np.inf
 
     def check(self, y: Floats, name: str) -> None:
         """Warn if negative values are taken to be strays."""

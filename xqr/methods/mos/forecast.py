@@ -101,7 +101,8 @@ def _check_gaps(fit: Calibration, x: Floats) -> None:
         if count := gaps[~gaps.all(axis=1)].any(axis=0).sum():
             warn(
                 f"the forecast has gaps in {count} of the {gaps.shape[1]} cells that the model "
-                "uses; they count as average, and a time that lacks over a fifth of them is NaN"
+                "uses; they count as average, and a time that lacks over a fifth of them is NaN",
+                "gaps",
             )
 
 
@@ -112,7 +113,8 @@ def _check_range(reduction: Reduction, x: Floats) -> None:
         warn(
             f"at {count} of {len(x)} times, much of the forecast lies far outside the hindcast's "
             "range, and was limited; check that both are in the same units, and both totals or "
-            "both anomalies"
+            "both anomalies",
+            "range",
         )
 
 

@@ -90,17 +90,22 @@ def model_name(source: Source) -> str:
 
 
 def _words(origin: dict[str, str], keys: Sequence[str]) -> set[str]:
-    """Return the words in some entries, without years and dates, which differ by file."""
+    """Return the words in some entries, without bare numbers, which count years or files."""
     text = " ".join(origin.get(key, "") for key in keys).lower()
-    return {word for word in re.findall(r"[^\W_]+", text) if not re.fullmatch(r"\d{4,}", word)}
+    return {word for word in re.findall(r"[^\W_]+", text) if not word.isdecimal()}
+
+
+def _label(origin: dict[str, str], key: str) -> str | None:
+    """Return an entry; of a file's name only the words, since "data (1)" names no model."""
+    return " ".join(sorted(_words(origin, [key]))) or None if key == "file" else origin.get(key)
 
 
 def _by_origin(runs: Sequence[Run], sources: Sequence[Source]) -> list[int] | None:
     """Return the run of each source, if equal labels or shared words leave no doubt."""
     known = [source.get("origin", {}) for source in sources]
     for key in (_GIVEN, *IDENTITIES, *DESCRIPTIONS, "file"):
-        wanted = [origin.get(key) for origin in known]
-        found = [run.origin.get(key) for run in runs]
+        wanted = [_label(origin, key) for origin in known]
+        found = [_label(run.origin, key) for run in runs]
         if _are_distinct(wanted) and set(wanted) == set(found):
             return [found.index(label) for label in wanted]
     names = [_GIVEN, *IDENTITIES, "file"]
@@ -169,7 +174,11 @@ def _by_variable(runs: Sequence[Run], sources: Sequence[Source]) -> tuple[list[R
 def match_forecasts(runs: Sequence[Run], sources: Sequence[Source]) -> tuple[list[Field], bool]:
     """Order and name forecasts as the hindcasts were. Also return if that went by position."""
     by_position = False
-    if _GIVEN in runs[0].origin and all(_GIVEN in source.get("origin", {}) for source in sources):
+    labels = [run.origin.get(_GIVEN, run.field.name) for run in runs]
+    names = [model_name(source) for source in sources]
+    if _are_distinct(names) and all(labels.count(name) == 1 for name in names):
+        matched = [runs[labels.index(name)] for name in names]
+    elif _GIVEN in runs[0].origin and all(_GIVEN in source.get("origin", {}) for source in sources):
         matched = _by_given_name(runs, sources)
     else:
         matched, by_position = _by_variable(runs, sources)

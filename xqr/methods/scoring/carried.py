@@ -64,8 +64,8 @@ def _mismatch(upper: xr.DataArray, truth: Field) -> str:
         return ""
     return (
         f"its thresholds are {kind_of_values(own)}, but the values of {truth.name!r} are "
-        f"{kind_of_values(theirs)}; treat those as the model's target was, or if they are, give "
-        f"them the attribute {ANOMALY}={own!r}"
+        f"{kind_of_values(theirs)}; use deseasonalize or reseasonalize with the climatology of "
+        f"the training years or, if they are alike, give them the attribute {ANOMALY}={own!r}"
     )
 
 
@@ -100,8 +100,16 @@ class Carried:
         return Carried(self.cuts.isel(_row=rows), climate, self.mismatch)
 
     def check_against(self, observed: xr.DataArray) -> None:
-        """Warn if a long record lies all to one side, as totals do of thresholds for anomalies."""
-        if observed.sizes["_row"] < FEWEST_VALUES or observed.chunks or self.cuts.chunks:
+        """Warn of observations that are evidently measured from another zero than the limits."""
+        if observed.chunks or self.cuts.chunks:
+            return
+        if observed.sizes["_row"] < FEWEST_VALUES:
+            if abs(observed.mean("_row")).max() < 1e-6 * abs(observed).max():
+                warn(
+                    "the observations are anomalies from their own few years; take them from the "
+                    "training years' climatology, with deseasonalize(climatology=)",
+                    "thresholds",
+                )
             return
         low, high = self.cuts[0], self.cuts[-1]
         count = int((observed + low).notnull().sum())

@@ -11,7 +11,7 @@ import xarray as xr
 
 from xqr.core.arguments import Floats, check_count
 from xqr.core.errors import InputError
-from xqr.core.units import require_same_units
+from xqr.core.units import as_plain, require_same_units
 from xqr.regression.crossval import uncrossed
 
 Thresholds: TypeAlias = float | Sequence[float] | np.ndarray | xr.DataArray | None
@@ -72,6 +72,7 @@ class Limits:
     @classmethod
     def read(cls, thresholds: Thresholds, categories: Categories) -> Self:
         """Interpret the two keywords; `thresholds` overrides `categories`."""
+        thresholds = as_plain(thresholds)
         if isinstance(thresholds, xr.DataArray):
             along = [dim for dim in ("threshold", "quantile", "tercile") if dim in thresholds.dims]
             values = thresholds.drop_vars(["threshold", "quantile", "tercile"], errors="ignore")

@@ -38,7 +38,7 @@ class Lineup:
     rows: Ints  # those that go with the forecast's times
 
 
-def _check_anomalies(predicted: Field, truth: Field) -> None:
+def check_anomalies(predicted: Field, truth: Field) -> None:
     """Warn of anomalies that are scored against totals, or the reverse."""
     marks = [str(field.data.attrs.get(ANOMALY, "")) for field in (predicted, truth)]
     if bool(marks[0]) == bool(marks[1]):
@@ -71,7 +71,7 @@ def line_up(
     (own, rows), _ = common_times([predicted, truth])
     values = on_cells(truth.data, truth.time, cells, "observed data")
     if along == "quantile":
-        _check_anomalies(predicted.take(own), truth.take(rows))
+        check_anomalies(predicted.take(own), truth.take(rows))
     return Lineup(predicted.take(own), cells, truth, values, rows)
 
 

@@ -15,9 +15,9 @@ from xqr.core.reading.field import Cells, Field
 from xqr.core.settings import Settings
 from xqr.core.time.groups import GROUP_DIMS, By
 from xqr.core.time.pairing import require_alike
-from xqr.core.units import require_same_units
+from xqr.core.units import as_plain, require_same_units
 from xqr.methods.scoring.carried import CLIMATE, UPPER, carried_coords
-from xqr.methods.scoring.climate import Record, nominal_unless_tied
+from xqr.methods.scoring.climate import FEWEST_VALUES, Record, nominal_unless_tied
 from xqr.methods.scoring.distribution import (
     Categories,
     Limits,
@@ -25,7 +25,7 @@ from xqr.methods.scoring.distribution import (
     as_categories,
     probability_below,
 )
-from xqr.methods.scoring.lineup import for_each_lead
+from xqr.methods.scoring.lineup import check_anomalies, for_each_lead
 from xqr.methods.scoring.models import forecast_of, is_validated, out_of_sample
 from xqr.methods.scoring.reading import forecast_array, model_record, on_cells, on_rows, read_field
 from xqr.regression.apply import each_lead
@@ -53,7 +53,7 @@ def _stored_terciles(model: xr.Dataset, levels: Floats) -> list[xr.DataArray] | 
         return None
     terciles = model["climatology"]
     shares = model.get("climatology_share", model["tercile"] + 0 * terciles)  # not in format 1
-    shares = nominal_unless_tied(shares, model["tercile"], model.get("n_obs", 0))
+    shares = nominal_unless_tied(shares, model["tercile"], model["n_obs"])
     return [array.drop_vars("tercile").rename(tercile="quantile") for array in (terciles, shares)]
 
 
@@ -68,6 +68,7 @@ def _record(
         record = Record(values, truth.timeline, by).in_months_of(forecast.timeline)[0]
         if not len(record.timeline):
             raise InputError(f"{truth.name!r} lacks the months of the forecast; check its season")
+        check_anomalies(forecast, truth)
         return record
     if not is_model(model) or not is_validated(model):
         return None
@@ -94,6 +95,12 @@ def _climatological(
     held_out = held_out and truth is None
     stored = None if held_out or truth or by else _stored_terciles(model, levels)
     if stored is not None:
+        if (years := int(model["n_obs"].max())) < FEWEST_VALUES:
+            warn(
+                f"the model's terciles come from only {years} values, so chance decides them; "
+                "pass a longer record as observed=, or thresholds=",
+                "climatology",
+            )
         return [_at_times(array, forecast, cells) for array in stored]
     record = _record(model, forecast, cells, truth, by)
     if record is None:
@@ -189,6 +196,7 @@ def probabilities(
     >>> model.qr.probabilities(index, thresholds=12).dims
     ('time', 'lat', 'lon')
     """
+    thresholds = as_plain(thresholds)
     limits = Limits.read(thresholds, categories)
     listed = np.ndim(thresholds) > 0  # type: ignore[arg-type]
     if isinstance(thresholds, xr.DataArray):

@@ -10,7 +10,7 @@ from xqr.core.arguments import Data, Floats
 from xqr.core.errors import InputError, listed, warn
 from xqr.core.reading.field import Field
 from xqr.core.time.groups import GROUP_DIMS, By, Groups, group_rows
-from xqr.core.units import require_same_units
+from xqr.core.units import as_plain, require_same_units
 
 Threshold: TypeAlias = Literal["record", "training"] | float | Data
 
@@ -25,6 +25,7 @@ def given_threshold(threshold: Any, truth: Field, levels: Floats) -> xr.DataArra
     """Return a threshold that the user supplied along `quantile`, or None if it is to be found."""
     if isinstance(threshold, str) and threshold in ("record", "training"):
         return None
+    threshold = as_plain(threshold)
     if isinstance(threshold, xr.Dataset) and "threshold" in threshold:
         threshold = threshold["threshold"]
     if isinstance(threshold, Real) and np.isfinite(float(threshold)):

@@ -7,7 +7,7 @@ import xarray as xr
 
 from xqr.core.arguments import Data, Name
 from xqr.core.cells.weights import CellWeights
-from xqr.core.errors import InputError
+from xqr.core.errors import InputError, warn
 from xqr.core.model import make_result
 from xqr.core.time.groups import By
 from xqr.methods.scoring.distribution import Categories, Limits, Thresholds
@@ -19,10 +19,23 @@ from xqr.methods.scoring.skill import quantile_skill
 _LOWEST, _HIGHEST = re.compile(r"below|bn$|lower$|dry$"), re.compile(r"above|an$|upper$|wet$")
 
 
-def _is_own(forecast: xr.DataArray, limits: Limits) -> bool:
-    """Return whether some limits are the levels that a forecast's categories were made at."""
-    levels = np.ravel(forecast.attrs.get("category_levels", []))
-    return limits.levels is not None and np.array_equal(levels, limits.levels)
+def _are_own(forecast: xr.DataArray, limits: Limits) -> bool:
+    """Return whether some limits are those that categories were made at; warn if they are not."""
+    levels, numbers = (forecast.attrs.get(f"category_{key}") for key in ("levels", "thresholds"))
+    asked, made = limits.numbers, numbers  # if made at levels, numbers may well be their values
+    if limits.levels is not None:
+        asked = limits.levels
+        made = levels if numbers is None else []
+    if asked is None or made is None:
+        return False
+    if np.shape(np.ravel(made)) == asked.shape and np.allclose(made, asked, 1e-6, 0):
+        return True
+    own = f"levels {levels}" if numbers is None else f"thresholds {numbers}"
+    warn(
+        f"the probabilities are for the {own}, but are scored on other categories; leave out "
+        "thresholds= and categories="
+    )
+    return False
 
 
 def _limits(
@@ -111,8 +124,9 @@ def verify(
         array = forecast_array(forecast, "prediction")
         limits = _limits(array, thresholds, categories, scoring.carried is not None)
         if not scoring.quantiles.size:
-            unasked = thresholds is None and categories is None
-            own = unasked or (_is_own(array, limits) and bool(scoring.record.too_short()))
+            own = thresholds is None and categories is None
+            if not own and _are_own(array, limits):  # a long record gives the levels that are asked
+                own = limits.levels is None or bool(scoring.record.too_short())
             return categorical(scoring, limits, dim, own)
         found = quantile_skill(scoring)
         found.update(decomposition(scoring))

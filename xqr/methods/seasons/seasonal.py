@@ -12,7 +12,7 @@ from xqr.core.arguments import AnyData, Ints, Name, check_choice
 from xqr.core.errors import InputError
 from xqr.core.reading.field import Cells, Field, as_slice
 from xqr.core.reading.forecasts import find_lead, leads_as_series
-from xqr.core.time.calendars import PERIOD, add_months, make_date, to_numpy_if_possible
+from xqr.core.time.calendars import PERIOD, START_MONTH, add_months, make_date, to_numpy_if_possible
 from xqr.core.time.groups import season_months
 from xqr.core.time.timeline import INITIALS, Timeline
 from xqr.core.units import ANOMALY
@@ -102,6 +102,8 @@ def _seasonal(field: Field, months: list[int], how: str, tolerance: float) -> xr
     joined = xr.Variable.concat(values, field.time).transpose(*variable.dims)
     middles = np.array([add_months(start, length / 2) for start in starts])
     attrs = {"standard_name": "time", "long_name": "middle of the season", PERIOD: float(length)}
+    if field.issue is not None and len(field.issue.months) == 1:
+        attrs[START_MONTH] = field.issue.months[0]
     time = xr.Variable([field.time], to_numpy_if_possible(middles), attrs)
     cells = Cells.of(field.data, field.time).coords.coords
     array = xr.DataArray(joined.astype(float_type(field)), cells, name=field.data.name)
