@@ -48,12 +48,12 @@ def _is_thinned(steps: Floats) -> bool:
 
 def _edges(centres: Floats) -> Floats | None:
     """Return the (cell, 2) edges that an axis's spacing implies; None if that is even."""
-    from scipy.ndimage import median_filter
-
     distinct, which = np.unique(centres.round(6), return_inverse=True)
     steps = np.diff(distinct)
     if _is_even(steps) or np.isnan(distinct).any() or _is_thinned(steps):
         return None
+    from scipy.ndimage import median_filter
+
     # A lone long step is a gap, where rows or columns were left out.
     usual = median_filter(steps, 5, mode="mirror") if len(steps) > 2 else steps.min()
     steps = np.where(steps > 1.9 * usual, usual, steps)
@@ -281,12 +281,11 @@ def _weights(data: Data, horizontal: list[Hashable]) -> xr.DataArray | str:
         return _of_curvilinear(lat, lon) if min(lat.shape) > 1 else xr.DataArray(1.0)
     if lat.ndim == 1 and lat.dims == lon.dims:
         return _of_points(data, lat, lon)
-    weights = xr.DataArray(1.0)
-    if lat.ndim == 1:
-        weights = lat.copy(data=_by_latitude(lat.values))
-    if lon.ndim == 1 and lon.notnull().any():
+    weights = xr.DataArray(1.0) if not lat.ndim else lat.copy(data=_by_latitude(lat.values))
+    if lon.ndim == 1 and np.isfinite(lon.values).any():
         widths = _by_longitude(lon.values)
-        weights = weights if (widths == 1).all() else weights * lon.copy(data=widths)
+        if (widths != 1).any():
+            weights = weights * lon.copy(data=widths)
     return weights
 
 

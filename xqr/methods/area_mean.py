@@ -85,9 +85,11 @@ def _warn_of_changing_cover(
     time: Hashable,
 ) -> None:
     """Notice gaps that move the mean, as when a cold station closes."""
-    present = array.notnull()
-    if not (present.any([time]) & ~present.all([time])).any():
+    gaps = np.isnan(array.values)
+    count = gaps.sum(axis=array.get_axis_num(time)) if gaps.any() else np.zeros(1)
+    if not ((count > 0) & (count < array.sizes[time])).any():
         return
+    present = array.notnull()
     # What the mean would do if every cell stayed at its own average, and only the gaps changed.
     shift = array.mean([time]).where(present).weighted(weights).mean(horizontal)
     if (shift.std([time]) > _NOTICEABLE * mean.std([time]) + 1e-9 * abs(mean).max([time])).any():

@@ -11,7 +11,7 @@ from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError, listed, warning_once
 from xqr.core.joined import each_part
 from xqr.core.model import described, kind_of, make_array, require_variables
-from xqr.core.reading.forecasts import marked_valid
+from xqr.core.reading.leads import marked_valid
 from xqr.core.settings import Settings
 from xqr.core.units import ANOMALY
 from xqr.methods.kinds import read_kind

@@ -15,8 +15,8 @@ from xqr.core.errors import InputError, listed, warn
 from xqr.core.joined import cell_dims
 from xqr.core.model import require_variables
 from xqr.core.reading.field import Cells, Field, times_field
-from xqr.core.reading.forecasts import at_lead, find_lead, is_in_months
 from xqr.core.reading.lags import together
+from xqr.core.reading.leads import at_lead, find_lead, is_in_months
 from xqr.core.reading.repairs import in_months
 from xqr.core.reading.traits import check_traits
 from xqr.core.settings import Settings

@@ -13,14 +13,9 @@ from xqr.core.cells.blocks import BlockFunction, Operand, Output, map_cells
 from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError, warn, warning_once
 from xqr.core.reading.field import Field, as_field, as_slice, common_times, per_group
-from xqr.core.reading.forecasts import (
-    at_same_lead,
-    at_valid_time,
-    find_lead,
-    join_leads,
-    several_leads,
-)
+from xqr.core.reading.forecasts import at_valid_time
 from xqr.core.reading.lags import Lag, lag_of, with_predictors, yearly_stamp
+from xqr.core.reading.leads import at_same_lead, find_lead, join_leads, several_leads
 from xqr.core.reading.repairs import in_months
 from xqr.core.reading.traits import Traits, traits_of
 from xqr.core.reading.variables import series_names, tidy

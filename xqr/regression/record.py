@@ -14,7 +14,7 @@ from xqr.core.cells.blocks import Output, map_cells
 from xqr.core.errors import InputError
 from xqr.core.model import Labels, labelled, quantile_coord
 from xqr.core.reading.field import Cells, Field
-from xqr.core.reading.forecasts import marked_valid
+from xqr.core.reading.leads import marked_valid
 from xqr.core.settings import Settings
 from xqr.core.status import Status
 from xqr.core.time.folds import Folds

@@ -18,8 +18,9 @@ from xqr.core.grids import is_rectilinear, locate
 from xqr.core.memory import size_text
 from xqr.core.model import MATCHING, is_model, kind_of, read_model
 from xqr.core.reading.field import Field
-from xqr.core.reading.forecasts import at_valid_time, find_lead, several_leads
+from xqr.core.reading.forecasts import at_valid_time
 from xqr.core.reading.lags import Lag, check_lag
+from xqr.core.reading.leads import find_lead, several_leads
 from xqr.core.reading.variables import data_names, pick, series_names
 from xqr.core.settings import Settings
 from xqr.core.time.timeline import Timeline, read_timeline

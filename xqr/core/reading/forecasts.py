@@ -7,19 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import AnyData, Data, Name
-from xqr.core.axes import (
-    MONTHS_FROM_ONE,
-    attribute,
-    dim_of,
-    find,
-    find_time,
-    holds_dates,
-    time_coordinate,
-    time_unit,
-)
+from xqr.core.axes import find, holds_dates, time_coordinate, time_unit
 from xqr.core.errors import InputError, warn, warning_once
 from xqr.core.reading.field import Field, Issue
+from xqr.core.reading.leads import HOURS_IN, MONTHS_IN, counts_from_one, find_lead, lead_length
 from xqr.core.reading.repairs import FROM_WHOLE_MONTH
 from xqr.core.time.calendars import (
     MEANING,
@@ -32,80 +23,7 @@ from xqr.core.time.calendars import (
     to_cftime,
     to_numpy_if_possible,
 )
-from xqr.core.time.groups import join_results
 from xqr.core.time.timeline import read_timeline
-
-_MONTHS = {"month": 1, "mon": 1, "season": 3, "year": 12, "yr": 12}
-_HOURS = {"week": 168, "pentad": 120, "day": 24, "d": 24, "hour": 1, "hr": 1, "h": 1}
-_SECONDS = {"minute": 60, "second": 1}
-_FROM_ONE = "xqr_from_one"  # on the lead of a result: it has Copernicus's numbers
-_COUNTED = "xqr_times"  # on the lead or the times of a result: the lead is in the times already
-
-
-def find_lead(data: Data, dim: Name = None) -> Hashable | None:
-    """Return the lead coordinate, unless the time axis already holds the valid times."""
-    lead, time = find(data, "lead"), find_time(data, dim)
-    if lead is None or time is None or time in data[lead].dims:
-        return None
-    start = find(data, "start")
-    if _COUNTED in data[lead].attrs or str(time) == "valid_time":
-        return None
-    if time == start or str(lead).lower() in MONTHS_FROM_ONE:
-        return lead
-    if attribute(data[time], "standard_name") == "time":
-        return None
-    # One lead selected from several is still a lead, but a bare number called "step" is none.
-    selected = start is None and _lead_length(data[lead])[0] in ("month", "hour")
-    return lead if lead in data.dims or selected else None
-
-
-def marked_valid(result: AnyData, name: Hashable | None) -> AnyData:
-    """Declare on the coordinate of its times, or of its lead, that a result has valid times."""
-    if name not in result.coords:
-        return result
-    result = result.copy(deep=False)
-    result.coords[name].variable.attrs[_COUNTED] = "valid"
-    return result
-
-
-def pending_lead(data: Data, dim: Name = None) -> Hashable | None:
-    """Return the lead that must be added to the times of data that is to be scored."""
-    time = find_time(data, dim)
-    declared = time in data.coords and _COUNTED in data[time].attrs
-    return None if declared and time != find(data, "start") else find_lead(data, dim)
-
-
-def _counts_from_one(lead: xr.DataArray) -> bool:
-    return str(lead.name).lower() in MONTHS_FROM_ONE or _FROM_ONE in lead.attrs
-
-
-def is_in_months(lead: xr.DataArray) -> bool:
-    """Return whether leads count months or years."""
-    return _lead_length(lead)[0] == "month"
-
-
-def _lead_text(lead: xr.DataArray) -> str:
-    """Write one lead or several for a message."""
-    values = np.ravel(lead.values)
-    if values.dtype.kind == "m":
-        return ", ".join(f"{days:g}" for days in values / np.timedelta64(1, "D")) + " days"
-    return f"{', '.join(map(str, values))} {attribute(lead, 'units')}".rstrip()
-
-
-def _lead_length(lead: xr.DataArray) -> tuple[str, np.ndarray]:
-    """Return leads in months or in hours; in their own units if those are unknown."""
-    if lead.dtype.kind == "m":
-        return "hour", lead.values / np.timedelta64(1, "h")
-    unit, values = time_unit(lead), lead.values
-    if lead.dtype.kind not in "iuf":
-        return "", values
-    if _counts_from_one(lead):
-        return "month", values - 1.0
-    if unit in _MONTHS:
-        return "month", values * float(_MONTHS[unit])
-    if unit in _HOURS | _SECONDS:
-        return "hour", values * float(_SECONDS.get(unit) or 3600 * _HOURS[unit]) / 3600
-    return unit, values
 
 
 def _start_months(starts: xr.DataArray, lead: xr.DataArray) -> np.ndarray:
@@ -113,7 +31,7 @@ def _start_months(starts: xr.DataArray, lead: xr.DataArray) -> np.ndarray:
     dates = to_cftime(starts.values)
     firsts = [date.replace(day=1, hour=0, minute=0, second=0, microsecond=0) for date in dates]
     late = np.array([date.day > 1 for date in dates])
-    copernicus = _counts_from_one(lead)
+    copernicus = counts_from_one(lead)
     if not late.any() or not (copernicus or FROM_WHOLE_MONTH in lead.attrs):
         return np.array(firsts)
     if copernicus and all(14 <= date.day <= 16 for date in dates):
@@ -127,7 +45,7 @@ def _start_months(starts: xr.DataArray, lead: xr.DataArray) -> np.ndarray:
 
 
 def _add_lead(starts: xr.DataArray, lead: xr.DataArray) -> np.ndarray:
-    unit, length = _lead_length(lead)
+    unit, length = lead_length(lead)
     if unit not in ("month", "hour"):
         raise InputError(
             f"the lead {lead.name!r} has units {unit!r}, so the valid time is unknown; set its "
@@ -135,7 +53,7 @@ def _add_lead(starts: xr.DataArray, lead: xr.DataArray) -> np.ndarray:
         )
     amount = float(length)
     if not holds_dates(starts):
-        if _MONTHS.get(time_unit(lead)) != 12:
+        if MONTHS_IN.get(time_unit(lead)) != 12:
             raise InputError(
                 f"a lead shorter than years needs dates as start times; {starts.name!r} has none"
             )
@@ -148,15 +66,15 @@ def _add_lead(starts: xr.DataArray, lead: xr.DataArray) -> np.ndarray:
 
 def _valid_attributes(lead: xr.DataArray) -> dict[str, Any]:
     """Return what a lead tells of the periods that its valid dates stand for."""
-    unit, _ = _lead_length(lead)
+    unit, _ = lead_length(lead)
     written = time_unit(lead)
     width = float(lead.attrs.get("pointwidth", 0))
     if unit == "hour":
-        days = width * _HOURS.get(written, 0) / 24
-        if not width and _HOURS.get(written, 0) < 24:
+        days = width * HOURS_IN.get(written, 0) / 24
+        if not width and HOURS_IN.get(written, 0) < 24:
             return {MEANING: "moment"}
         return {MEANING: "day"} | ({PERIOD_DAYS: [-days / 2, days / 2]} if days > 1 else {})
-    if _MONTHS.get(written) == 12:
+    if MONTHS_IN.get(written) == 12:
         return {}
     return {MEANING: "month"} | ({PERIOD: width} if width and written.startswith("mon") else {})
 
@@ -164,7 +82,7 @@ def _valid_attributes(lead: xr.DataArray) -> dict[str, Any]:
 def _issue(starts: xr.DataArray, lead: xr.DataArray) -> Issue | None:
     if not holds_dates(starts):
         return None
-    unit, length = _lead_length(lead)
+    unit, length = lead_length(lead)
     if unit == "hour":
         months = read_timeline(starts).month
         return Issue(tuple(np.unique(months).tolist()), float(length) / 24, "days")
@@ -174,7 +92,8 @@ def _issue(starts: xr.DataArray, lead: xr.DataArray) -> Issue | None:
 
 def _with_noted_starts(field: Field) -> Field:
     """Read the starts of a forecast at its valid times: a mark, or a coordinate as in PyCPT."""
-    if month := field.data[field.time].attrs.get(START_MONTH):
+    time = field.data.coords.variables.get(field.time)
+    if month := getattr(time, "attrs", {}).get(START_MONTH):
         lead = (field.timeline.month[0] - month) % 12
         return replace(field, issue=Issue((int(month),), float(lead), "months"))
     start = find(field.data, "start")
@@ -276,61 +195,3 @@ def ensemble_mean(field: Field, keep: tuple[Hashable, ...] = ()) -> Field:
     if not members:
         return field
     return replace(field, data=field.data.mean(members, dtype=np.float64, keep_attrs=True))
-
-
-def join_leads(results: list[xr.Dataset], leads: xr.DataArray) -> xr.Dataset:
-    """Stack one result per lead. Times that a lead does not reach are NaN."""
-    attrs = {"long_name": "forecast lead", _COUNTED: "valid"}
-    attrs |= {k: v for k, v in leads.attrs.items() if k == "units"}
-    if _counts_from_one(leads):
-        attrs[_FROM_ONE] = "yes"
-    return join_results(results, xr.DataArray(leads.values, dims="lead", name="lead", attrs=attrs))
-
-
-def _same_lead(fitted: xr.DataArray, lead: xr.DataArray) -> np.ndarray:
-    """Return where a lead is among the fitted ones, which may be in other units."""
-    (unit, lengths), (given, length) = _lead_length(fitted), _lead_length(lead)
-    if not {unit, given} <= {"month", "hour"}:
-        return np.flatnonzero(fitted.values == lead.values.ravel()[0])
-    return np.flatnonzero(np.isclose(lengths, np.ravel(length)[0]) & (unit == given))
-
-
-def several_leads(data: Any, dim: Name = None) -> xr.DataArray | None:
-    """Return the leads that are still to be added to the times of some data, if it has several."""
-    if not isinstance(data, xr.Dataset | xr.DataArray):
-        return None
-    name = find_lead(data, dim_of(data, dim))
-    return data[name] if name is not None and data[name].size > 1 else None
-
-
-def at_same_lead(data: AnyData, lead: xr.DataArray | None, dim: Name = None) -> AnyData:
-    """Return the one `lead` of data that is laid out by start and lead, and other data whole."""
-    own = None if lead is None else several_leads(data, dim)
-    if own is None or lead is None:
-        return data
-    matches = _same_lead(own, lead)
-    if not matches.size:
-        raise InputError(
-            f"the forecast has the lead {_lead_text(lead)}, which is not among the other "
-            f"data's leads, {_lead_text(own)}; select the leads that both have"
-        )
-    return data.isel({own.dims[0]: matches[:1]})
-
-
-def at_lead(model: xr.Dataset, forecast: Data, dim: Name = None) -> xr.Dataset:
-    """Return the part of a model that was fitted for the forecast's single lead."""
-    if "lead" not in model.coords:
-        return model
-    is_data = isinstance(forecast, Data)  # or bare times
-    name = find_lead(forecast, dim_of(forecast, dim)) if is_data else None
-    if name is None and model["lead"].size == 1:
-        matches = np.array([0])
-    else:
-        matches = np.array([]) if name is None else _same_lead(model["lead"], forecast[name])
-    if not matches.size:
-        found = "no lead" if name is None else f"the lead {_lead_text(forecast[name])}"
-        raise InputError(
-            f"the forecast has {found}, but the model was fitted for the leads "
-            f"{_lead_text(model['lead'])}; select matching leads with sel"
-        )
-    return (model.isel(lead=matches[0]) if "lead" in model.dims else model).drop_vars("lead")

@@ -96,8 +96,7 @@ def training_span(line: Timeline) -> dict[str, Any] | None:
     """Sum up the ascending times that a model is fitted on, for `count_seen`."""
     if line.frequency == "index":
         return None
-    years = np.unique(line.year)
-    absent = np.setdiff1d(np.arange(years[0], years[-1] + 1), years)
+    absent = line.year[0] + np.flatnonzero(np.bincount(line.year - line.year[0]) == 0)
     ends = _days(line)[[0, -1]]
     return {"days": ends.tolist(), "absent": absent[:1000].tolist(), "count": len(line)}
 

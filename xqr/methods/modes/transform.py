@@ -15,7 +15,7 @@ from xqr.core.model import (
     read_model,
     require_variables,
 )
-from xqr.core.reading.forecasts import at_lead
+from xqr.core.reading.leads import at_lead
 from xqr.core.reading.traits import BASIS, same_basis
 from xqr.methods.modes.maps import Side
 from xqr.regression.problem import over_leads

@@ -43,11 +43,16 @@ def _held_out_shares(
 ) -> dict[str, Floats]:
     limits = np.broadcast_to(limits, (max(len(y), len(limits)), limits.shape[1], y.shape[1]))
 
+    present = np.isfinite(y).astype(np.float64)
+
     def predict(train: Bools, test: Bools) -> Floats:
         limit = limits[:, :, [test.argmax()] if by_fold else train]
-        excess = y[:, None, train] - limit
-        with np.errstate(invalid="ignore"):
-            share = (excess <= 0).sum(axis=2) / np.isfinite(excess).sum(axis=2)
+        known = y[:, None, train]
+        if by_fold:  # one limit for all rows, so the gaps of `y` alone give the count
+            count = (present @ train)[:, None] * np.isfinite(limit[:, :, 0])
+        else:
+            count = np.isfinite(known - limit).sum(axis=2)
+        share = np.count_nonzero(known <= limit, axis=2) / np.where(count, count, np.nan)
         return np.repeat(share[:, :, None], test.sum(), axis=2)
 
     return {"found": held_out(folds, predict)}

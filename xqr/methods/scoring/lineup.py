@@ -14,7 +14,7 @@ from xqr.core.errors import InputError, listed, warn, warning_once
 from xqr.core.grids import locate, positions
 from xqr.core.model import is_model, read_model
 from xqr.core.reading.field import Cells, Field, as_slice, common_times
-from xqr.core.reading.forecasts import join_leads, marked_valid, pending_lead
+from xqr.core.reading.leads import join_leads, marked_valid, pending_lead
 from xqr.core.reading.traits import kind_of_values
 from xqr.core.time.groups import GROUP_DIMS, By, by_group, group_rows
 from xqr.core.time.timeline import Timeline

@@ -11,7 +11,7 @@ from xqr.core.axes import time_coordinate
 from xqr.core.errors import InputError, warn
 from xqr.core.model import kind_of, require_variables
 from xqr.core.reading.field import as_slice
-from xqr.core.reading.forecasts import marked_valid
+from xqr.core.reading.leads import marked_valid
 from xqr.core.settings import Settings
 from xqr.core.time.groups import GROUP_DIMS
 from xqr.core.time.timeline import read_timeline

@@ -14,7 +14,8 @@ from xqr.core.errors import GridError, InputError
 from xqr.core.model import read_model
 from xqr.core.reading.field import Cells, Field, as_field, as_slice
 from xqr.core.reading.fills import mask_fills
-from xqr.core.reading.forecasts import at_same_lead, at_valid_time, pending_lead
+from xqr.core.reading.forecasts import at_valid_time
+from xqr.core.reading.leads import at_same_lead, pending_lead
 from xqr.core.reading.variables import pick, tidy
 from xqr.core.time.groups import GROUP_DIMS, Groups, season_months
 from xqr.core.time.pairing import pair_times

@@ -11,7 +11,7 @@ from xqr.core.arguments import Data, Ints, Name
 from xqr.core.errors import InputError, warn
 from xqr.core.model import Labels, axis, labelled, make_result, read_model, require_variables
 from xqr.core.reading.field import Cells, as_field
-from xqr.core.reading.forecasts import at_lead
+from xqr.core.reading.leads import at_lead
 from xqr.core.settings import Settings
 from xqr.core.time.folds import LeaveOut
 from xqr.core.time.groups import GROUP_DIMS, by_group, join_results

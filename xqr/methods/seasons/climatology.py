@@ -15,7 +15,7 @@ from xqr.core.cells.blocks import Output, map_cells
 from xqr.core.errors import InputError, warn
 from xqr.core.model import described, make_model
 from xqr.core.reading.field import Cells, Field
-from xqr.core.reading.forecasts import find_lead
+from xqr.core.reading.leads import find_lead
 from xqr.core.time.groups import SEASONS
 from xqr.core.time.periods import Period, Span, period_rows
 from xqr.core.time.timeline import Timeline

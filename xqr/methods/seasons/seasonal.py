@@ -11,7 +11,8 @@ import xarray as xr
 from xqr.core.arguments import AnyData, Ints, Name, check_choice
 from xqr.core.errors import InputError
 from xqr.core.reading.field import Cells, Field, as_slice
-from xqr.core.reading.forecasts import find_lead, leads_as_series
+from xqr.core.reading.forecasts import leads_as_series
+from xqr.core.reading.leads import find_lead
 from xqr.core.time.calendars import PERIOD, START_MONTH, add_months, make_date, to_numpy_if_possible
 from xqr.core.time.groups import season_months
 from xqr.core.time.timeline import INITIALS, Timeline
