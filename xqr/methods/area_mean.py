@@ -62,9 +62,9 @@ def _horizontal_dims(array: xr.DataArray, dim: Name) -> list[Hashable]:
     return [name for name in array.dims if name not in (*others, *NOT_HORIZONTAL)]
 
 
-def _weights(array: xr.DataArray, weights: CellWeights, dim: Name) -> xr.DataArray:
+def _weights(array: xr.DataArray, weights: CellWeights, horizontal: list[Hashable]) -> xr.DataArray:
     if weights is None:
-        return area_weights(array, _horizontal_dims(array, dim))
+        return area_weights(array, horizontal)
     if weights is False:
         return xr.DataArray(1.0)
     if not isinstance(weights, xr.DataArray):
@@ -102,10 +102,10 @@ def _warn_of_changing_cover(
 def _mean(
     array: xr.DataArray, lat: Range, lon: Range, weights: CellWeights, dim: Name
 ) -> xr.DataArray:
-    weights = (_weights(array, weights, dim) * _inside(array, lat, lon)).astype(np.float64)
+    horizontal = _horizontal_dims(array, dim)
+    weights = (_weights(array, weights, horizontal) * _inside(array, lat, lon)).astype(np.float64)
     if not weights.any():
         raise InputError(f"no cell of {array.name!r} has any weight; check the weights and the box")
-    horizontal = _horizontal_dims(array, dim)
     time = find_time(array, dim)
     # Along a row of cells, since whole series are costly to read from an archive.
     along = max(horizontal, key=lambda name: (array.sizes[name], str(name)), default=None)

@@ -1,14 +1,13 @@
 """Predictions from any model."""
 
-from collections.abc import Callable
 from functools import wraps
-from typing import Any, Literal, TypeVar, cast
+from typing import Any, Literal, cast
 
 import xarray as xr
 
 from xqr.core.arguments import Data, Name, Quantiles
 from xqr.core.cells.regrid import Regrid
-from xqr.core.errors import InputError, listed, warning_once
+from xqr.core.errors import Function, InputError, listed, warning_once
 from xqr.core.joined import each_part
 from xqr.core.model import described, kind_of, make_array, require_variables
 from xqr.core.reading.leads import marked_valid
@@ -18,8 +17,6 @@ from xqr.methods.kinds import read_kind
 from xqr.regression.apply import each_lead
 from xqr.regression.crossval import sort_quantiles
 from xqr.regression.design import Baseline, as_list
-
-Function = TypeVar("Function", bound=Callable[..., xr.DataArray])
 
 
 def _own_options_only(function: Function) -> Function:

@@ -99,7 +99,7 @@ def new_design(
     fields = [predictor_field(arrays[name], cells, dim) for name in needed or list(arrays)[:1]]
     for field in fields:
         require_same_units(field.units, needed.get(field.name, ""), field.name)
-        check_traits(field, settings["traits"].get(field.name, {}))
+        check_traits(field, settings)
     fields = together(fields, settings)
     regrid, local = regrid or settings["regrid"], tuple(settings["cells"])
     design = make_design(fields[: len(needed)], len(fields[0].timeline), cells, regrid, local)

@@ -48,6 +48,9 @@ class Cells:
         return tuple(self.sizes.values())
 
 
+NO_CELLS = Cells({}, xr.Dataset())  # for data that shares no dimension with a target
+
+
 @dataclass(frozen=True)
 class Issue:
     """When a forecast was made: the months of its starts, and how far its times lie after them."""
@@ -98,6 +101,12 @@ class Field:
         """The data with its times unlabelled, along ``_row``."""
         labels = [name for name, coord in self.data.coords.items() if self.time in coord.dims]
         return self.data.drop_vars(labels).rename({self.time: "_row"})
+
+    def restamped(self, stamps: np.ndarray, attrs: Mapping[Any, Any]) -> Self:
+        """Return the field at other times, without any label of the old ones."""
+        stale = [name for name, coord in self.data.coords.items() if self.time in coord.dims]
+        data = self.data.drop_vars(stale).assign_coords({self.time: (self.time, stamps, attrs)})
+        return replace(self, data=data, timeline=read_timeline(data[self.time]))
 
     def take(self, rows: np.ndarray) -> Self:
         """Return the field at some of its rows, without a copy where they form one run."""

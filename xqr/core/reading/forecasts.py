@@ -154,12 +154,11 @@ def at_valid_time(field: Field, members: list[Hashable] | None = None) -> Field:
         attrs |= {ZONE: starts.attrs[ZONE]} if ZONE in starts.attrs else {}
     elif field.timeline.frequency != "index":
         attrs["units"] = "year"
-    stale = [key for key, coord in data.coords.items() if field.time in coord.dims or key == name]
-    data = data.drop_vars(stale).assign_coords({field.time: (field.time, times, attrs)})
-    timeline = read_timeline(data[field.time])
+    valid = Field(data.drop_vars([name]), field.time, field.timeline, _issue(starts, lead))
+    valid = valid.restamped(times, attrs)
     if holds_dates(starts):  # a forecast valid on 1 January is for January, not for the year
-        timeline = replace(timeline, labels=False)
-    return _one_ensemble(Field(data, field.time, timeline, _issue(starts, lead)), members or [])
+        valid = replace(valid, timeline=replace(valid.timeline, labels=False))
+    return _one_ensemble(valid, members or [])
 
 
 def leads_as_series(field: Field, months: list[int]) -> Field:

@@ -101,12 +101,6 @@ def _stamped_years(stamp: Mapping[str, Any], years: range) -> tuple[xr.Variable,
     return time, read_timeline(xr.DataArray(time))
 
 
-def _restamped(field: Field, stamps: np.ndarray, attrs: Mapping[Any, Any]) -> Field:
-    stale = [name for name, coord in field.data.coords.items() if field.time in coord.dims]
-    data = field.data.drop_vars(stale).assign_coords({field.time: (field.time, stamps, attrs)})
-    return replace(field, data=data, timeline=read_timeline(data[field.time]))
-
-
 def _in_target_years(field: Field, stamp: Mapping[str, Any], lag: float | None) -> Field:
     """Stamp a yearly predictor as the target is, pairing the two as in training."""
     line = field.timeline
@@ -115,7 +109,7 @@ def _in_target_years(field: Field, stamp: Mapping[str, Any], lag: float | None) 
     time, target = _stamped_years(stamp, years)
     names = "the target", repr(field.name)
     pairing = pair_times(target, line, names, lag, is_predictor=True, quiet=True)
-    moved = _restamped(field.take(pairing.right), time.values[pairing.left], time.attrs)
+    moved = field.take(pairing.right).restamped(time.values[pairing.left], time.attrs)
     return replace(moved, timeline=target.take(pairing.left))
 
 
@@ -130,7 +124,7 @@ def _moved(field: Field, lag: float, in_days: bool) -> Field:
         raise InputError(f"a lag in days needs dates, but {field.name!r} has years; assign dates")
     else:
         stamps = line.stamps + (int(lag) // 12 if lag % 12 == 0 else lag / 12)
-    moved = _restamped(field, stamps, attrs)
+    moved = field.restamped(stamps, attrs)
     labels = line.labels and lag % 12 == 0
     return replace(moved, timeline=replace(moved.timeline, labels=labels))
 
@@ -145,7 +139,7 @@ def _is_yearly(field: Field, settings: Mapping[str, Any]) -> bool:
 def _as_in_training(field: Field, settings: Mapping[str, Any]) -> Field:
     """Read a single time as one of a yearly series, which it cannot show by itself."""
     line = field.timeline
-    if line.frequency != "single" or not _is_yearly(field, settings):
+    if line.frequency != "single":
         return field
     labels = settings["traits"].get(field.name, {}).get("labels", False) and line.at_new_year
     return replace(field, timeline=replace(line, frequency="annual", labels=labels))

@@ -1,6 +1,5 @@
 """What a model remembers of each predictor beside its units, to notice another kind of data."""
 
-from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,6 +8,7 @@ import xarray as xr
 from xqr.core.axes import attribute
 from xqr.core.errors import warn
 from xqr.core.reading.field import Field
+from xqr.core.settings import Settings
 from xqr.core.time.timeline import Timeline
 from xqr.core.units import ANOMALY
 
@@ -140,13 +140,14 @@ def _other_timing(field: Field, new: Traits, known: Traits) -> str:
     )
 
 
-def check_traits(field: Field, known: Mapping[str, Any], name: str | None = None) -> None:
+def check_traits(field: Field, settings: Settings) -> None:
     """Warn of a new predictor that is not the kind of data that a model was fitted on."""
-    new, known = traits_of(field), dict(known)
+    new = traits_of(field)
+    known = settings["traits"].get(field.name, {})
     differences = {
         "values": _other_values(new, known),
         "timing": _other_sampling(field.timeline, known) or _other_timing(field, new, known),
     }
     for topic, difference in differences.items():
         if difference:
-            warn(f"{name or field.name!r} is unlike the training data: {difference}", topic)
+            warn(f"{field.name!r} is unlike the training data: {difference}", topic)

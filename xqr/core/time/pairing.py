@@ -21,10 +21,6 @@ class Pairing:
     unit: str = ""  # the frequency that the two were paired at
 
 
-def _date_key(line: Timeline) -> Ints:
-    return line.month_number * 31 + line.day
-
-
 def _shared_frequency(a: Timeline, b: Timeline) -> str | None:
     """Return the unit to pair by, or None if the values stand for different periods."""
     kinds = {a.frequency, b.frequency}
@@ -95,12 +91,12 @@ def _by_date(a: Timeline, b: Timeline, lag: float | None) -> tuple[Ints, Ints, s
         and "moment" not in (a.meaning, b.meaning)
     ):
         doubt = f"the days of one are those of UTC, though its clock was {max(a.zone, b.zone)}"
-    return *_equal(_date_key(a), _date_key(b.later(days))), doubt
+    return *_equal(a.date_key, b.later(days).date_key), doubt
 
 
 def _by_moment(a: Timeline, b: Timeline, lag: float | None) -> tuple[Ints, Ints, str]:
     """Pair instants. Also return any doubt."""
-    keys = (_date_key(line) * 86400 + line.second for line in (a, b.later(lag or 0)))
+    keys = (line.date_key * 86400 + line.second for line in (a, b.later(lag or 0)))
     zones = {a.zone, b.zone}
     doubt = ""
     if "" in zones and zones - {"", "UTC"}:

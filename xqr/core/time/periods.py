@@ -88,21 +88,17 @@ def period_rows(period: Period, line: Timeline, name: str) -> Ints:
     return rows
 
 
-def _days(line: Timeline) -> Ints:
-    return 31 * line.month_number + line.day
-
-
 def training_span(line: Timeline) -> dict[str, Any] | None:
     """Sum up the ascending times that a model is fitted on, for `count_seen`."""
     if line.frequency == "index":
         return None
     absent = line.year[0] + np.flatnonzero(np.bincount(line.year - line.year[0]) == 0)
-    ends = _days(line)[[0, -1]]
+    ends = line.date_key[[0, -1]]
     return {"days": ends.tolist(), "absent": absent[:1000].tolist(), "count": len(line)}
 
 
 def count_seen(span: dict[str, Any], line: Timeline) -> int:
     """Return how many times lie within a `training_span`, in years that it has."""
     first, last = span["days"]
-    inside = (_days(line) >= first) & (_days(line) <= last)
+    inside = (line.date_key >= first) & (line.date_key <= last)
     return int((inside & ~np.isin(line.year, span["absent"])).sum())

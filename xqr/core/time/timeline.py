@@ -80,6 +80,11 @@ class Timeline:
         return 12 * self.year + self.month - 1
 
     @property
+    def date_key(self) -> Ints:
+        """A number that orders the dates, and is the same for a date in every calendar."""
+        return 31 * self.month_number + self.day
+
+    @property
     def months_long(self) -> int:
         """The whole months that each value covers; one, unless more are known."""
         return max(round(self.period_months or 1), 1)
@@ -340,10 +345,9 @@ def _read(time: xr.DataArray) -> Timeline:
     years = counted is not None
     if counted is not None:
         parts = _numpy_parts(_years_to_dates(counted))
-    elif stamps.dtype.kind == "M":
-        parts = _date_parts(stamps)
     elif holds_dates(time):
-        parts, calendar = _cftime_parts(stamps), stamps[0].calendar
+        parts = _date_parts(stamps)
+        calendar = getattr(stamps[0], "calendar", calendar)
     else:
         rank, one = np.unique(stamps, return_inverse=True)[1], np.ones(len(stamps), np.int64)
         return Timeline(stamps, rank, one, one, 0 * one, 0 * one, rank)

@@ -163,7 +163,7 @@ class Side:
         if self.prefix == "y_":
             return at_common_times(fields)[0]
         for field in fields:
-            check_traits(field, self.settings["traits"].get(field.name, {}))
+            check_traits(field, self.settings)
         return together(fields, self.settings)
 
     def _on_cells(self, field: Field, name: str, cells: Cells, regrid: Regrid) -> Any:

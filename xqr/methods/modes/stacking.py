@@ -14,7 +14,7 @@ from xqr.core.cells.weights import CellWeights, cell_weights
 from xqr.core.errors import InputError, listed, warn
 from xqr.core.memory import require_memory
 from xqr.core.pca import Components, principal_components
-from xqr.core.reading.field import Cells, Field
+from xqr.core.reading.field import NO_CELLS, Field
 from xqr.core.reading.variables import pick, tidy
 from xqr.core.units import same_units
 from xqr.regression.design import Predictors, predictor_arrays, predictor_field
@@ -68,7 +68,7 @@ def read_fields(data: Predictors, target: Name = None, dim: Name = None) -> list
         raise InputError(f"the variables are called {listed(names)}; give each its own name")
     if dim is not None and not any(dim in (*array.dims, *array.coords) for array in arrays):
         raise InputError(f"dim={dim!r} is not a dimension; choose from {listed(arrays[0].dims)}")
-    return [predictor_field(array, Cells({}, xr.Dataset()), dim) for array in arrays]
+    return [predictor_field(array, NO_CELLS, dim) for array in arrays]
 
 
 def as_matrix(array: xr.DataArray, time: Hashable) -> Any:

@@ -51,8 +51,6 @@ class Floor:
         """Return the floor for some training values; minus infinity if there is none."""
         if self.stated is not None:
             return self.stated
-        if not (y < 0).any():
-            return 0.0
         negative = _count_negative(y)
         if not negative:
             return 0.0
@@ -64,9 +62,10 @@ class Floor:
 
     def check(self, y: Floats, name: str) -> None:
         """Warn if negative values are taken to be strays."""
-        if self.stated is None and (y < 0).any() and self.of(y) == 0 and _count_negative(y):
+        negative = _count_negative(y) if self.stated is None else 0
+        if negative and self.of(y) == 0:
             warn(
-                f"{name!r} has {_count_negative(y)} negative values, down to {np.nanmin(y):.3g}, "
+                f"{name!r} has {negative} negative values, down to {np.nanmin(y):.3g}, "
                 "which are taken for strays, so that forecasts still stop at zero; pass floor=0 "
                 "to confirm that, or floor=None",
                 "floor",
@@ -75,4 +74,6 @@ class Floor:
 
 def _count_negative(y: Floats) -> int:
     """Count the values below zero by more than the rounding that regridding leaves."""
+    if not (y < 0).any():
+        return 0
     return int(np.count_nonzero(y < -_ROUNDING * np.nanmax(np.abs(y))))

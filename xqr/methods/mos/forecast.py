@@ -154,7 +154,7 @@ def predict_mos(
     else:
         _check_fitted(model, model_groups(model, settings, times.timeline), times)
     for field in given:
-        check_traits(field, settings["traits"].get(field.name, {}))
+        check_traits(field, settings)
 
     def predict(part: xr.Dataset, rows: Ints, _: Any) -> xr.Dataset:
         fit = _calibration(part, cells)

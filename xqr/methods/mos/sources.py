@@ -10,14 +10,13 @@ import xarray as xr
 
 from xqr.core.arguments import Floats, Name
 from xqr.core.errors import InputError, listed, warn
-from xqr.core.reading.field import Cells, Field
+from xqr.core.reading.field import NO_CELLS, Field
 from xqr.core.reading.origins import DESCRIPTIONS, IDENTITIES, origin_of
 from xqr.core.units import require_same_units
 from xqr.regression.design import GIVEN_NAME, Predictors, as_list, predictor_arrays, predictor_field
 
 Source: TypeAlias = dict[str, Any]  # what a model remembers of one variable of one hindcast
 
-_NO_CELLS = Cells({}, xr.Dataset())
 _GIVEN = "given"
 _UNNAMED = "predictor"
 
@@ -44,7 +43,7 @@ def read_runs(hindcast: Predictors, dim: Name, home: Any = None) -> list[Run]:
             given[_GIVEN] = item.attrs.pop(GIVEN_NAME)
         for array in predictor_arrays([item], home, dim):
             origin = {} if isinstance(item, str) else origin_of(array, item)
-            runs.append(Run(predictor_field(array, _NO_CELLS, dim), given | origin))
+            runs.append(Run(predictor_field(array, NO_CELLS, dim), given | origin))
     if not runs:
         raise InputError("the list of hindcasts is empty; pass at least one")
     return runs

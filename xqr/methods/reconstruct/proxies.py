@@ -9,7 +9,7 @@ import xarray as xr
 from xqr.core.arguments import Bools, Data, Floats, Ints, Name
 from xqr.core.errors import InputError, warn, warning_once
 from xqr.core.pca import principal_components
-from xqr.core.reading.field import Cells, Field
+from xqr.core.reading.field import NO_CELLS, Field
 from xqr.core.reading.lags import Lag, for_target, require_known_names
 from xqr.core.reading.traits import Traits, traits_of
 from xqr.core.time.pairing import pair_times
@@ -18,7 +18,6 @@ from xqr.core.time.timeline import Timeline
 from xqr.regression.design import Predictors, make_design, predictor_arrays, predictor_field
 from xqr.regression.problem import target_settings
 
-NO_CELLS = Cells({}, xr.Dataset())  # the target shares no dimension with the proxies
 _FEW = 3
 
 

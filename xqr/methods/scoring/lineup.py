@@ -38,11 +38,12 @@ class Lineup:
     rows: Ints  # those that go with the forecast's times
 
 
-def check_anomalies(predicted: Field, truth: Field) -> None:
-    """Warn of anomalies that are scored against totals, or the reverse."""
+def check_anomalies(predicted: Field, truth: Field, rows: Ints | None = None) -> None:
+    """Warn of anomalies that are scored against some `rows` of totals, or the reverse."""
     marks = [str(field.data.attrs.get(ANOMALY, "")) for field in (predicted, truth)]
     if bool(marks[0]) == bool(marks[1]):
         return
+    truth = truth if rows is None else truth.take(rows)  # may copy, so only where marks differ
     unmarked = (truth if marks[0] else predicted).data
     if unmarked.chunks is None:  # the user may have taken the anomalies, which left no mark
         anomalies = (predicted if marks[0] else truth).data
@@ -70,9 +71,10 @@ def line_up(
         warn(f"{problem}, against which every cell is scored; pass the observations of every cell")
     (own, rows), _ = common_times([predicted, truth])
     values = on_cells(truth.data, truth.time, cells, "observed data")
+    predicted = predicted.take(own)
     if along == "quantile":
-        check_anomalies(predicted.take(own), truth.take(rows))
-    return Lineup(predicted.take(own), cells, truth, values, rows)
+        check_anomalies(predicted, truth, rows)
+    return Lineup(predicted, cells, truth, values, rows)
 
 
 def forecast_and_truth(
