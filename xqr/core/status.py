@@ -20,6 +20,10 @@ class Status(IntFlag):
     TOO_FEW_YEARS = 64
     DRY = 128
     ALL_CENSORED = 256
+    THIN_TAIL = 512
+    SEASONAL_CYCLE = 1024
+    ROUNDED = 2048
+    DRY_ANOMALIES = 4096
 
 
 # A masked or dry cell is ordinary, so those two are not worth a warning.
@@ -31,6 +35,18 @@ _EXPLANATIONS = {
     Status.NO_PREDICTOR: "lie where a predictor has no data, and are NaN",
     Status.TOO_FEW_YEARS: "have too few years for an interval or for validation",
     Status.ALL_CENSORED: "have a quantile that never rises above the censoring point",
+    Status.THIN_TAIL: "have too few values beyond a quantile to test it, so its interval is NaN",
+    Status.SEASONAL_CYCLE: (
+        "have a seasonal cycle that distorts the answer (use deseasonalize first, or by='month')"
+    ),
+    Status.ROUNDED: (
+        "have coarsely rounded values, which distort an exact fit (pass dither=True to spread "
+        "them, or dither=False to keep them)"
+    ),
+    Status.DRY_ANOMALIES: (
+        "are anomalies with a quantile among the dry days, whose trend is NaN (fit the totals, "
+        "with by= and censor=0)"
+    ),
 }
 
 

@@ -6,7 +6,7 @@ from statistics import NormalDist
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Bools, Floats
+from xqr.core.arguments import Bools, Floats, Ints
 from xqr.core.model import described
 
 _STEPS = 16  # per degree of freedom, which a test rounds down so that it can use tables
@@ -45,6 +45,12 @@ def t_test(estimate: Floats, error: Floats, dof: Floats, confidence: float) -> d
 def normal_quantiles(quantiles: Floats) -> Floats:
     """Return the quantiles of the standard normal distribution."""
     return np.array([NormalDist().inv_cdf(level) for level in quantiles])
+
+
+def thin_tail(n_obs: Ints, quantiles: Floats, fewest: float) -> Bools:
+    """Return (cell, quantile): where fewer rows than a test needs are expected beyond the fit."""
+    beyond = n_obs[:, None] * np.minimum(quantiles, 1 - quantiles)
+    return beyond < fewest - 1e-9
 
 
 def _benjamini_hochberg(pvalue: Floats, rate: float, n_dims: int) -> Bools:

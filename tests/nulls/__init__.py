@@ -1,0 +1,1 @@
+"""Null experiments: what xqr reports when nothing is there. All data is synthetic."""

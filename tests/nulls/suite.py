@@ -1,0 +1,3 @@
+"""Every null experiment."""
+
+EXPERIMENTS = []
