@@ -10,7 +10,7 @@ from tests.benchmarks.study_intervals import coverage, noise
 from tests.oracles import highs_coef
 from tests.synthetic import dates, index_and_rain
 from xqr.core.reading.field import as_field
-from xqr.regression.intervals import blocks_of_years
+from xqr.regression.dependence import blocks_of_years
 from xqr.regression.significance import false_discovery, t_test
 
 

@@ -27,6 +27,8 @@ from xqr.kernels.vectors import combine, dot, weighted_dot
 _TIE = 1e-9  # a residual below this share of the target's spread is zero
 _PRIOR_ROWS = 4.0  # per term: how strongly the bread leans towards an even density
 _WIDTH_STEPS = 3
+_MASS = 0.05  # the share of the rows that makes a tie a mass
+_FAR = 1e100
 _NEAR_ENOUGH = 0.2  # of the rows wanted: from there, one rescaling reaches them
 
 
@@ -142,8 +144,27 @@ def _find_fit(basis: Basis, coef: Floats, along: Floats, out: Floats) -> None:
 
 
 @inlined
+def _tied_floor(basis: Basis) -> float:
+    """Return the least value of the target if many rows have it, as dry days do, or else NaN."""
+    floor, tied = np.inf, 0.0
+    for i in range(len(basis.used)):
+        value = basis.y[i] if basis.used[i] > 0 else np.inf
+        floor = value if value < floor else floor
+    for i in range(len(basis.used)):
+        tied += basis.used[i] if basis.y[i] == floor else 0.0
+    return floor if tied > _MASS * basis.summary[COUNT] + 1 else np.nan
+
+
+@inlined
 def _influence(
-    basis: Basis, work: Work, coef: Floats, tau: float, target: float, starts: Ints, out: Floats
+    basis: Basis,
+    work: Work,
+    coef: Floats,
+    tau: float,
+    target: float,
+    floor: float,
+    starts: Ints,
+    out: Floats,
 ) -> None:
     """Write how much each block moves each coefficient."""
     q, y, residual, weight, row = basis.q, basis.y, work.residual, work.weight, work.row
@@ -154,7 +175,8 @@ def _influence(
     size, total, above, below, ties = 0.0, 0.0, 0.0, 0.0, count
     for i in range(n):  # every value is loaded before any test, so that the loops vectorise
         error, mass = y[i] - residual[i], weight[i]
-        residual[i] = error
+        # A pile of dry days just below the fit would pass for a high density.
+        residual[i] = -_FAR if (y[i] == floor) & (error < -tie) else error
         size += abs(error)
         total += mass
         above += mass if error > tie else 0.0
@@ -246,8 +268,11 @@ def clustered_errors(
         for j in range(x.shape[1]):
             out.dof[cell, j] = out.dof[weighed, j]
             out.inflation[cell, j] = out.inflation[weighed, j]
+        floor = _tied_floor(basis)
         for a in range(len(quantiles)):
-            _influence(basis, work, coef[cell, a], quantiles[a], windows[cell, a], starts, z[a])
+            _influence(
+                basis, work, coef[cell, a], quantiles[a], windows[cell, a], floor, starts, z[a]
+            )
         _products(z, 0, out.variance[cell])
         if len(out.lagged):
             _products(z, 1, out.lagged[cell])

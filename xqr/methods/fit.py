@@ -21,7 +21,7 @@ from xqr.core.time.groups import By
 from xqr.regression.autoregression.estimation import check_order
 from xqr.regression.design import Predictors
 from xqr.regression.estimators import fit_quantiles
-from xqr.regression.intervals import interval_options
+from xqr.regression.intervals import Method, interval_options
 from xqr.regression.problem import Weights, over_leads, prepare
 
 
@@ -38,8 +38,9 @@ def fit(
     ar_steps: Literal["joint", "alternating"] = "joint",
     regularize: bool = False,
     confidence: float | None = None,
-    interval: Literal["auto", "sandwich", "bootstrap"] = "auto",
+    interval: Method = "auto",
     samples: int | None = None,
+    block: int | None = None,
     seed: int = 0,
     regrid: Regrid = None,
     lag: Lag = None,
@@ -116,7 +117,7 @@ def fit(
     settings: Settings = {"by": by, "cv": cv, "regrid": regrid, "lag": lag}
     settings |= {"censor": censor, "ar": ar or None, "ar_steps": ar_steps}
     settings |= {"regularize": regularize or None}
-    settings |= interval_options(confidence, interval, samples, seed)
+    settings |= interval_options(confidence, interval, samples, block, seed)
 
     def estimate(x: Predictors) -> xr.Dataset:
         regression = prepare(

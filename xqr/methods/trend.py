@@ -1,7 +1,6 @@
 """Linear trends of quantiles."""
 
 from dataclasses import replace
-from typing import Literal
 
 import numpy as np
 import xarray as xr
@@ -15,7 +14,7 @@ from xqr.core.time.groups import By
 from xqr.core.units import per
 from xqr.regression.design import Design
 from xqr.regression.estimators import fit_quantiles
-from xqr.regression.intervals import interval_options
+from xqr.regression.intervals import Method, interval_options
 from xqr.regression.problem import Weights, prepare_alone
 
 _FIRST = ("slope", "slope_lower", "slope_upper", "significant", "pvalue", "standard_error")
@@ -31,8 +30,9 @@ def trend(
     weights: Weights = None,
     censor: float | None = None,
     confidence: float | None = None,
-    interval: Literal["auto", "sandwich", "bootstrap"] = "auto",
+    interval: Method = "auto",
     samples: int | None = None,
+    block: int | None = None,
     seed: int = 0,
     target: Name = None,
     dim: Name = None,
@@ -83,7 +83,7 @@ def trend(
     """
     levels = check_quantiles(quantiles)
     settings: Settings = {"by": by, "cv": cv, "censor": censor, "ar": None}
-    settings |= {"regularize": None} | interval_options(confidence, interval, samples, seed)
+    settings |= {"regularize": None} | interval_options(confidence, interval, samples, block, seed)
     regression = prepare_alone(data, target, dim, weights)
     y = regression.y
     y.timeline.require_dates("a trend per decade")

@@ -7,7 +7,7 @@ from xqr.core.status import Status
 from xqr.regression.crossval import finish, held_out
 from xqr.regression.exact import Plan
 from xqr.regression.intervals import Intervals
-from xqr.regression.record import blame_predictors, calibration_block, usable_rows
+from xqr.regression.record import Fitted, blame_predictors, calibration_block, usable_rows
 
 _ROWS_PER_TERM = 2  # fewer selected rows than this would be interpolated, not fitted
 _SHRINKAGE = 1e-3  # keeps the logistic fit finite when a term separates wet from dry
@@ -95,7 +95,7 @@ def _intervals(
         active = np.where(_uncensored((own @ x)[:, 0], y, censor) & usable_rows(x, y, w), w, 0)
         count = np.count_nonzero(active, axis=1)
         own = np.where(count[:, None, None] > x.shape[1], own, np.nan)
-        parts.append(how.compute(x, latent, active, quantiles[q : q + 1], own, count))
+        parts.append(how.compute(Fitted(x, latent, active, quantiles[q : q + 1], own, count)))
     names = how.outputs(1, x.shape[1])
     found = {name: np.concatenate([part[name] for part in parts], axis=1) for name in names}
     return found | {"status": np.bitwise_or.reduce([part["status"] for part in parts])}

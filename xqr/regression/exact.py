@@ -8,7 +8,13 @@ from xqr.core.arguments import Floats
 from xqr.core.time.folds import Folds
 from xqr.regression.crossval import finish
 from xqr.regression.intervals import Intervals
-from xqr.regression.record import blame_predictors, calibration_block, training_block, usable_rows
+from xqr.regression.record import (
+    Fitted,
+    blame_predictors,
+    calibration_block,
+    training_block,
+    usable_rows,
+)
 
 
 @dataclass(frozen=True)
@@ -43,7 +49,8 @@ def exact_fit(x: Floats, y: Floats, w: Floats, plan: Plan) -> dict[str, np.ndarr
     coef = found["coef"]
     if plan.intervals is None:
         return found | calibration_block(x, y, w, coef, plan.compact)
+    fit = Fitted(x, y, w, plan.quantiles, coef, found["n_obs"])
     # The pass that finds the intervals also gives the sums of the record.
-    errors = plan.intervals.compute(x, y, w, plan.quantiles, coef, found["n_obs"], not plan.compact)
+    errors = plan.intervals.compute(fit, not plan.compact)
     errors["status"] |= found["status"]
     return found | errors | training_block(x, y, w, plan.compact)

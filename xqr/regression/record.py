@@ -5,6 +5,7 @@ with the fit, to save a pass over the data.
 """
 
 from collections.abc import Hashable
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -45,6 +46,22 @@ MEAN_LABELS: Labels = {
     "quantile_prediction": ("out-of-sample quantile of {}", 1),
     "quantile_reference": ("quantile of {} in the training years", 1),
 }
+
+
+class Fitted(NamedTuple):
+    """A block of cells as `fit_cells` takes it, with the `coef` and `n_obs` that it gave."""
+
+    x: Floats
+    y: Floats
+    w: Floats
+    quantiles: Floats
+    coef: Floats
+    n_obs: Ints
+
+    def take(self, cells: Ints) -> "Fitted":
+        """Return some of the cells."""
+        x, w = (part if len(part) == 1 else part[cells] for part in (self.x, self.w))
+        return Fitted(x, self.y[cells], w, self.quantiles, self.coef[cells], self.n_obs[cells])
 
 
 def usable_rows(x: Floats, y: Floats, w: Floats) -> Bools:
@@ -130,12 +147,16 @@ def require_all_terms(model: xr.Dataset, settings: Settings, design: Design) -> 
         raise InputError("leverage needs all of the model's terms, in order; do not select any")
 
 
+def unpacked(packed: Floats, n_terms: int) -> Floats:
+    """Return a leverage factor as (cell, term, term)."""
+    factor = np.zeros((len(packed), n_terms, n_terms))
+    factor[:, *np.tril_indices(n_terms)] = packed
+    return factor
+
+
 def leverage(packed: Floats, x: Floats) -> Floats:
     """Return (cell, row) from the packed factor (cell, pair) and the terms (cell, term, row)."""
-    p = x.shape[1]
-    factor = np.zeros((len(packed), p, p))
-    factor[:, *np.tril_indices(p)] = packed
-    whitened = factor @ x
+    whitened = unpacked(packed, x.shape[1]) @ x
     return np.einsum("cpn,cpn->cn", whitened, whitened)
 
 

@@ -1,0 +1,164 @@
+"""Dependence in time: the blocks that hold it, and how far it raises the variance of a score."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from xqr.core.arguments import Bools, Floats, Ints
+from xqr.core.time.timeline import Timeline
+
+_MANY_A_YEAR = 10
+_FEW_A_YEAR = 4  # up to which one AR(1) can stand for the memory of months and of years
+# Set by simulation: tests/benchmarks/study_nulls.py shows the error rates that they give.
+_BLOCK_LENGTH = 1.15
+_CORRELATION_BIAS = 2.5  # over the years: how far a fitted trend lowers the lag-one correlation
+_LEAST_MEMORIES = 5  # a record cannot show a memory, 1 / (1 - r), above a fifth of its length
+_LEAST_DOF = 3  # that persistence leaves
+_HIGHEST_PHI = 0.95
+_TABLE_STEPS = 200
+
+
+def _values_a_year(timeline: Timeline) -> float:
+    return float(np.median(np.unique(timeline.season_year, return_counts=True)[1]))
+
+
+def blocks_of_years(timeline: Timeline, length: int | None = None) -> Ints:
+    """Number each row's block, of `length` years, or of one row for 0.
+
+    By default it is a year of days or months, and several where a year has few.
+    """
+    if length == 0:
+        return np.arange(len(timeline), dtype=np.int64)
+    years, rank = np.unique(timeline.season_year, return_inverse=True)
+    if length is not None:
+        return np.unique((years - years[0]) // length, return_inverse=True)[1][rank]
+    if _values_a_year(timeline) >= _MANY_A_YEAR:
+        return rank.astype(np.int64)
+    ideal = _BLOCK_LENGTH * len(years) ** (1 / 3) * (len(years) / len(rank)) ** (1 / 4)
+    count = max(len(years) // max(round(ideal), 1), min(len(years), 8))
+    return (rank * count // len(years)).astype(np.int64)
+
+
+def has_few_a_year(timeline: Timeline) -> bool:
+    """Return whether this is a record of years, of seasons, or of the months of one season."""
+    return _values_a_year(timeline) <= _FEW_A_YEAR
+
+
+@dataclass(frozen=True)
+class Blocking:
+    """How the rows of a record depend on one another."""
+
+    block: Ints  # of each row
+    year: Ints
+    yearly: bool  # each block is one year, which may resemble the next
+    serial: bool  # a rank test takes the rows for an AR(1), and needs no blocks
+
+    @classmethod
+    def of(cls, timeline: Timeline, length: int | None) -> Self:
+        """Interpret `block=`."""
+        yearly = _values_a_year(timeline) >= _MANY_A_YEAR and length in (None, 1)
+        serial = length is None and has_few_a_year(timeline)
+        return cls(blocks_of_years(timeline, length), timeline.season_year, yearly, serial)
+
+    @property
+    def starts(self) -> Ints:
+        """The first row of each block, and then the number of rows."""
+        return np.searchsorted(self.block, np.arange(self.block[-1] + 2))
+
+    @property
+    def independent(self) -> bool:
+        """Whether every row is a block of its own."""
+        return bool(self.block[-1] + 1 == len(self.block))
+
+    def count(self, usable: Bools) -> Ints:
+        """Return how many blocks each cell has data in; how many years, for an AR(1)."""
+        starts = np.unique(self.year, return_index=True)[1] if self.serial else self.starts[:-1]
+        return np.logical_or.reduceat(usable, starts, axis=1).sum(axis=1)
+
+
+class Dependence(NamedTuple):
+    """The factor on a variance, and the degrees of freedom left, as (cell, quantile, term)."""
+
+    growth: Floats
+    dof: Floats
+
+
+def persistence(lagged: Floats, variance: Floats, n_years: Floats) -> Floats:
+    """Return how much a variance grows if the years' influences follow an AR(1) process."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        r = lagged / variance + _CORRELATION_BIAS / n_years
+        r = np.fmax(np.minimum(r, 1 - _LEAST_MEMORIES / n_years), 0)
+    return (1 + r) / (1 - r)
+
+
+def dof_left(dof: Floats, growth: Floats) -> Floats:
+    """Return the degrees of freedom that remain of some, once years persist."""
+    return np.maximum(dof / growth, np.minimum(dof, _LEAST_DOF))
+
+
+@lru_cache(maxsize=256)
+def _exceedance_correlations(level: float) -> Floats:
+    """Return the correlation of exceeding a quantile, for normal pairs that correlate at 0 to 1."""
+    from scipy.special import ndtri, owens_t
+
+    rho = np.linspace(0, 1, _TABLE_STEPS + 1)
+    differ = 2 * owens_t(ndtri(level), np.sqrt((1 - rho) / (1 + rho)))
+    return 1 - differ / (level * (1 - level))
+
+
+def _lag_one(residual: Floats, n_obs: Ints) -> Floats:
+    """Return the lag-one correlation of the residuals' normal scores, without its bias."""
+    from scipy.special import ndtri
+
+    from xqr.kernels.ranks import serial_correlation
+
+    counts, which = np.unique(n_obs, return_inverse=True)
+    scores = ndtri(np.arange(1, residual.shape[1] + 1) / (counts[:, None] + 1))
+    phi = np.empty(len(residual))
+    serial_correlation(np.argsort(residual, axis=1), n_obs, scores, which, phi)
+    return np.clip(phi + (2 + 5 * phi) / n_obs, 0, _HIGHEST_PHI)
+
+
+def autoregressive_dependence(
+    share: Floats, residual: Floats, usable: Bools, n_obs: Ints, n_terms: Floats, quantiles: Floats
+) -> Dependence:
+    """Take the ranks of the `residual` (cell, row) to be those of a Gaussian AR(1).
+
+    `share` (cell, term, row) is each row's factor in the sums.
+    """
+    from xqr.kernels.ranks import variance_growth
+
+    table = np.array([_exceedance_correlations(float(level)) for level in quantiles])
+    growth = np.fmax(variance_growth(share, usable, _lag_one(residual, n_obs), table), 1)
+    dof = (n_obs - n_terms + 2)[:, None, None] / growth - 2
+    return Dependence(growth, np.maximum(dof, 2))
+
+
+def block_dependence(
+    share: Floats, scores: Floats, usable: Bools, quantiles: Floats, blocking: Blocking
+) -> Dependence:
+    """Measure it from the sums over blocks of rows, of `scores` (cell, quantile, row)."""
+    starts = blocking.starts[:-1]
+    squares = np.add.reduceat(share**2, starts, axis=2)
+    independent = squares.sum(axis=2)
+    squares /= independent[:, :, None]
+    count = blocking.count(usable)[:, None, None].astype(np.float64)
+    # The fit is drawn to each block, through the intercept and through the term itself.
+    visible = np.maximum(1 - 1 / count - squares, 0.1)
+    dof = ((squares * visible).sum(axis=2) / (squares**2).sum(axis=2))[:, None]
+    sums = np.stack(
+        [
+            np.add.reduceat(share * level[:, None], starts, axis=2)
+            for level in scores.swapaxes(0, 1)
+        ],
+        axis=1,
+    )
+    sums /= np.sqrt(visible)[:, None]
+    variance = (sums**2).sum(axis=3)
+    growth = np.fmax(variance / (independent[:, None] * (quantiles * (1 - quantiles))[:, None]), 1)
+    if not blocking.yearly:
+        return Dependence(growth, dof + 0 * growth)
+    persists = persistence((sums[..., 1:] * sums[..., :-1]).sum(axis=3), variance, count)
+    return Dependence(growth * persists, dof_left(dof, persists))
