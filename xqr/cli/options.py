@@ -71,6 +71,12 @@ def _lag(text: str) -> float | dict[str, float]:
     return {name: float(number) for name, _, number in pairs}
 
 
+def _dither(text: str) -> float | bool | str:
+    words: dict[str, bool | str] = {"yes": True, "true": True, "no": False, "false": False}
+    words["auto"] = "auto"
+    return words[text.lower()] if text.lower() in words else float(text)
+
+
 def _joined(ctx: click.Context, param: click.Parameter, lists: Any) -> list[Any] | None:
     return [item for items in lists for item in items] or None
 
@@ -138,10 +144,18 @@ confidence = click.option(
 )
 interval = click.option(
     "--interval",
-    type=click.Choice(["auto", "sandwich", "bootstrap"]),
+    type=click.Choice(["auto", "rank", "sandwich", "bootstrap"]),
     help="How intervals are found.",
 )
 samples = click.option("--samples", type=int, metavar="N", help="The number of bootstrap draws.")
+block = click.option(
+    "--block", type=int, metavar="YEARS", help="Years that depend on each other; 0 for none."
+)
+dither = click.option(
+    "--dither",
+    type=Parsed("step|yes|no|auto", _dither, "a step such as 1, or yes, no or auto"),
+    help="Spread rounded values over their step.",
+)
 deseasonalize = click.option(
     "--deseasonalize", is_flag=True, help="Remove the seasonal cycle from the target first."
 )

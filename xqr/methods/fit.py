@@ -23,6 +23,7 @@ from xqr.regression.design import Predictors
 from xqr.regression.estimators import fit_quantiles
 from xqr.regression.intervals import Method, interval_options
 from xqr.regression.problem import Weights, over_leads, prepare
+from xqr.regression.ties import Dither, check_dither
 
 
 def fit(
@@ -37,6 +38,7 @@ def fit(
     ar: int | Literal["auto"] | None = None,
     ar_steps: Literal["joint", "alternating"] = "joint",
     regularize: bool = False,
+    dither: Dither = None,
     confidence: float | None = None,
     interval: Method = "auto",
     samples: int | None = None,
@@ -51,6 +53,7 @@ def fit(
 
     For each quantile tau, the coefficients b minimise ``sum w rho(y - x'b)`` exactly, with the
     check loss ``rho(u) = u (tau - [u < 0])``. Rows with a gap are left out cell by cell.
+    A seasonal cycle that the predictors leave in the target gets a warning and a status.
 
     Parameters
     ----------
@@ -66,7 +69,8 @@ def fit(
     cv : "loo" or a scheme, optional
         Also predict every year from a fit that has not seen it.
     weights : str, DataArray or array, optional
-        Non-negative weights of the times, shared or per cell.
+        Non-negative weights of the times, shared or per cell. A time of zero weight is a gap, also
+        in ``observed`` and ``reference``.
     censor : float, optional
         Model the quantile as ``max(censor, x'b)``; 0 suits precipitation.
     ar : int or "auto", optional
@@ -75,14 +79,18 @@ def fit(
         With `ar`, step in all parameters at once, or alternate as Janson and Rajaratnam do.
     regularize : bool
         Smooth the loss and shrink the slopes, which predicts better from a short record.
+    dither : float, bool or "auto", optional
+        As in `trend`. By default the fit stays exact, and warns where rounding matters.
     confidence : float, optional
         A level such as 0.95: adds intervals and p-values for the coefficients.
-    interval : "auto", "sandwich" or "bootstrap"
-        How those intervals are found; "auto" is the sandwich, unless `samples` or `ar` is given.
+    interval : "auto", "rank", "sandwich" or "bootstrap"
+        How those intervals are found, as in `trend`. With `ar`, they come from its bootstrap.
     samples : int, optional
         The number of bootstrap draws: by default 200, or 1000 with `ar`.
+    block : int, optional
+        As in `trend`.
     seed : int
-        Seeds the bootstrap.
+        Seeds the bootstrap and the dither.
     regrid : "nearest" or "linear", optional
         How to bring a predictor on another grid to the target's cells.
     lag : int or mapping, optional
@@ -116,7 +124,7 @@ def fit(
     lag = check_lag(lag)
     settings: Settings = {"by": by, "cv": cv, "regrid": regrid, "lag": lag}
     settings |= {"censor": censor, "ar": ar or None, "ar_steps": ar_steps}
-    settings |= {"regularize": regularize or None}
+    settings |= {"regularize": regularize or None, "dither": check_dither(dither)}
     settings |= interval_options(confidence, interval, samples, block, seed)
 
     def estimate(x: Predictors) -> xr.Dataset:

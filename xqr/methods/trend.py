@@ -16,6 +16,7 @@ from xqr.regression.design import Design
 from xqr.regression.estimators import fit_quantiles
 from xqr.regression.intervals import Method, interval_options
 from xqr.regression.problem import Weights, prepare_alone
+from xqr.regression.ties import Dither, check_dither
 
 _FIRST = ("slope", "slope_lower", "slope_upper", "significant", "pvalue", "standard_error")
 
@@ -29,6 +30,7 @@ def trend(
     cv: CV = None,
     weights: Weights = None,
     censor: float | None = None,
+    dither: Dither = "auto",
     confidence: float | None = None,
     interval: Method = "auto",
     samples: int | None = None,
@@ -40,7 +42,8 @@ def trend(
     """Fit a straight line through time to the quantiles of every cell.
 
     Each quantile is ``intercept + slope (year - origin) / 10``, by quantile regression. The origin
-    is the start of the record's middle year. Remove the seasonal cycle first, or pass `by`.
+    is the start of the record's middle year. Remove the seasonal cycle first, or pass `by`:
+    one that would distort the slope gets a warning and a status.
 
     Parameters
     ----------
@@ -52,21 +55,30 @@ def trend(
         Fit each group apart, along a new dimension.
     cv, weights, censor
         As in `fit`. With `censor`, the slope is that of the line before it is censored.
+    dither : float, bool or "auto"
+        Move rounded values to a random place within their step, since ties bias an exact fit: a
+        step, True to find it, False for never, or "auto" to find it and use it where it matters.
+        Dry days stay as they are.
     confidence : float, optional
         A level such as 0.95: adds intervals and p-values that allow for dependence in time.
-    interval : "auto", "sandwich" or "bootstrap"
-        How they are found; "auto" is the sandwich, unless `samples` is given.
+    interval : "auto", "rank", "sandwich" or "bootstrap"
+        How they are found. "auto" inverts the rank-score test for up to four values a year and
+        1,000 in all, and is otherwise the sandwich; with `samples`, it is the bootstrap.
     samples : int, optional
         The number of bootstrap draws, by default 200.
+    block : int, optional
+        The years within which values may depend on each other, or 0 if they are independent. By
+        default that is judged from the record.
     seed : int
-        Seeds the bootstrap.
+        Seeds the bootstrap and the dither.
     target, dim : str, optional
         The target, where `data` has several, and the time dimension, where it is not found.
 
     Returns
     -------
     Dataset
-        A model with ``slope(quantile, cells)`` per decade, ``coef``, ``status`` and ``n_obs``.
+        A model with ``slope(quantile, cells)`` per decade, ``coef``, ``status``, ``n_obs``
+        and, unless `dither` is False, ``dither_step``.
         With `confidence`, also ``slope_lower``, ``slope_upper``, ``standard_error``, ``pvalue``,
         and ``significant``, which holds each map's false discovery rate to ``1 - confidence``.
         With `cv`, also ``prediction``, ``observed`` and ``reference``.
@@ -83,7 +95,8 @@ def trend(
     """
     levels = check_quantiles(quantiles)
     settings: Settings = {"by": by, "cv": cv, "censor": censor, "ar": None}
-    settings |= {"regularize": None} | interval_options(confidence, interval, samples, block, seed)
+    settings |= {"regularize": None, "dither": check_dither(dither)}
+    settings |= interval_options(confidence, interval, samples, block, seed)
     regression = prepare_alone(data, target, dim, weights)
     y = regression.y
     y.timeline.require_dates("a trend per decade")

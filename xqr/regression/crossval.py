@@ -69,17 +69,21 @@ def training_mean(y: Floats, usable: Bools, folds: Folds) -> Floats:
     return np.where(numbers >= 0, means[:, numbers], np.nan)
 
 
+def references(y: Floats, usable: Bools, quantiles: Floats, folds: Folds) -> dict[str, Floats]:
+    """Return what the held-out predictions of `y` (cell, row) have to beat."""
+    from xqr.kernels.reference import held_out_reference
+
+    return {
+        "reference": held_out_reference(y, quantiles, *folds),
+        "training_mean": training_mean(y, usable, folds),
+    }
+
+
 def finish(
     prediction: Floats, y: Floats, usable: Bools, quantiles: Floats, folds: Folds
 ) -> dict[str, Floats]:
     """Return what a model holds of held-out quantiles (cell, quantile, row) of `y` (cell, row)."""
-    from xqr.kernels.reference import held_out_reference
-
-    return {
-        "prediction": uncrossed(prediction),
-        "reference": held_out_reference(y, quantiles, *folds),
-        "training_mean": training_mean(y, usable, folds),
-    }
+    return {"prediction": uncrossed(prediction)} | references(y, usable, quantiles, folds)
 
 
 def finish_mean(

@@ -2,6 +2,7 @@
 
 from functools import partial
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -9,7 +10,7 @@ import xarray as xr
 from xqr.core.arguments import Floats
 from xqr.core.errors import InputError
 from xqr.core.settings import Settings
-from xqr.core.time.folds import make_folds
+from xqr.core.time.folds import Folds, make_folds
 from xqr.regression.autoregression.fitting import fit_autoregressive
 from xqr.regression.censored import censored_fit
 from xqr.regression.exact import Plan, exact_fit
@@ -18,14 +19,18 @@ from xqr.regression.problem import Regression
 from xqr.regression.record import (
     calibration_outputs,
     fit_outputs,
+    fold_outputs,
     keeps_design,
     label_fit,
     with_design,
 )
-from xqr.regression.regularized import regularized_fit
+from xqr.regression.regularized import regularized_fit, smooth_climatology
+from xqr.regression.screening import Screen
 
 
-def _run(regression: Regression, plan: Plan, censor: float | None, regularize: bool) -> xr.Dataset:
+def _run(
+    regression: Regression, plan: Plan, screen: Screen, censor: float | None, regularize: bool
+) -> xr.Dataset:
     levels = len(plan.quantiles)
     n_terms = len(regression.design.terms)
     n_folds = len(plan.folds.train) if plan.folds else 0
@@ -44,20 +49,35 @@ def _run(regression: Regression, plan: Plan, censor: float | None, regularize: b
     if plan.intervals is not None:
         outputs |= plan.intervals.outputs(levels, n_terms, differences=censor is None)
     outputs |= calibration_outputs(regression, levels, plan.compact)
-    fitted = with_design(regression.map(block, outputs, cost), regression)
+    fitted = with_design(screen.map(regression, block, outputs, cost), regression)
     fitted = label_fit(fitted, regression.y, plan.quantiles, plan.folds, {})
     return fitted if plan.intervals is None else plan.intervals.label(fitted, regression)
+
+
+def _smooth_block(_: Floats, y: Floats, w: Floats, **keywords: Any) -> dict[str, Floats]:
+    return {"smooth_reference": smooth_climatology(y, w, **keywords)}
+
+
+def _weighted_climatology(regression: Regression, quantiles: Floats, folds: Folds) -> xr.Variable:
+    """Return what the weights alone would predict, which scoring could not work out later."""
+    y = regression.y
+    block = partial(_smooth_block, quantiles=quantiles, folds=folds)
+    outputs = {"smooth_reference": fold_outputs(y, len(quantiles))["reference"]}
+    found = regression.map(block, outputs, len(folds.train))
+    return label_fit(found, y, quantiles, None, {})["smooth_reference"].variable
 
 
 def fit_quantiles(
     regression: Regression, quantiles: Floats, options: Settings, term: int | None = None
 ) -> xr.Dataset:
-    """Fit each group of ``by``. Intervals are for every term, or for the one numbered `term`."""
+    """Fit each group of ``by``. A trend gives the number of its `term`, the one to test."""
     chosen = [name for name in ("censor", "ar", "regularize") if options[name] is not None]
     if len(chosen) > 1:
         raise InputError(f"{' and '.join(chosen)} cannot be combined; keep one of them")
     if options["regularize"] and options["confidence"] is not None:
         raise InputError("a shrunk fit is biased and has no intervals; drop confidence=")
+    if options["ar"] and (options["interval"] == "rank" or options["block"] is not None):
+        raise InputError("with ar=, intervals come from its bootstrap; drop interval= and block=")
     censor = options["censor"]
     is_number = isinstance(censor, Real) and not isinstance(censor, bool)
     if censor is not None and not (is_number and np.isfinite(censor)):
@@ -65,14 +85,22 @@ def fit_quantiles(
             f"censor must be a number in the target's units, such as 0, not {censor!r}"
         )
 
-    def fit_group(part: Regression) -> xr.Dataset:
-        folds = make_folds(options["cv"], part.y.timeline)
+    def estimate(part: Regression, folds: Folds | None) -> xr.Dataset:
+        screen = Screen.of(part.y.timeline, quantiles, folds, options, term is not None)
         if options["ar"]:
-            return fit_autoregressive(part, quantiles, folds, options)
+            return fit_autoregressive(part, quantiles, folds, options, screen)
         intervals = None
         if options["confidence"] is not None:
             intervals = Intervals.of(part.y.timeline, options, term)
         plan = Plan(quantiles, folds, keeps_design(part), intervals)
-        return _run(part, plan, censor, options["regularize"])
+        return _run(part, plan, screen, censor, options["regularize"])
+
+    def fit_group(part: Regression) -> xr.Dataset:
+        folds = make_folds(options["cv"], part.y.timeline)
+        if folds is None or not part.weighted:
+            return estimate(part, folds)
+        part = part.without_weightless()
+        smooth = _weighted_climatology(part, quantiles, folds)
+        return estimate(part, folds).assign(smooth_reference=smooth)
 
     return regression.by(options["by"], fit_group)

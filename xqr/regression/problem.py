@@ -44,6 +44,7 @@ class Regression:
     weights: xr.DataArray  # (row, *the cell dimensions that they vary over)
     pairing: str = ""
     traits: Mapping[str, Traits] | None = None  # by predictor variable
+    weighted: bool = False
 
     def take(self, rows: np.ndarray) -> Self:
         """Return the regression on some of its rows, which ascend."""
@@ -51,6 +52,15 @@ class Regression:
             return self
         weights = self.weights.isel(_row=as_slice(rows))
         return replace(self, y=self.y.take(rows), design=self.design.take(rows), weights=weights)
+
+    def without_weightless(self) -> Self:
+        """Return the regression with gaps in its target at the times that have no weight."""
+        counts = self.weights.rename(_row=self.y.time).variable > 0
+        if counts.chunks is None and counts.all():
+            return self
+        data = self.y.data
+        values = data.variable.where(counts).transpose(*data.dims)
+        return replace(self, y=replace(self.y, data=data.copy(data=values.data)))
 
     def map(
         self,
@@ -151,7 +161,7 @@ def _paired(
     weighting = make_design(fields[:1], len(y.timeline), y.cells, regrid)
     if len(weighting.terms) > 2:
         raise InputError("weights has dimensions that the target lacks; select one set of weights")
-    return Regression(y, design, weighting.parts[-1].isel(term=-1), pairing, traits)
+    return Regression(y, design, weighting.parts[-1].isel(term=-1), pairing, traits, True)
 
 
 def single_lead(predictors: Predictors, dim: Name) -> xr.DataArray | None:

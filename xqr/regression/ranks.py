@@ -13,7 +13,7 @@ from xqr.regression.dependence import (
     autoregressive_dependence,
     block_dependence,
 )
-from xqr.regression.record import Fitted, unpacked, usable_rows
+from xqr.regression.record import Fitted, by_design, unpacked, usable_rows
 from xqr.regression.significance import t_test
 from xqr.regression.variances import with_density_noise
 
@@ -201,15 +201,10 @@ def rank_tests(
     found |= {name: np.full(shape, np.nan) for name in ("lower", "upper", "pvalue", "error", "dof")}
     found |= {"kept": np.zeros(shape[::2], np.bool_), "n_blocks": np.full(len(y), np.nan)}
     usable = usable_rows(x, y, w)
-    fitted = np.isfinite(coef).all(axis=(1, 2))
-    # Most cells have the same rows, and so one design serves them all.
-    fullest = usable[fit.n_obs.argmax()]
-    alike = fitted & (len(x) == len(w) == 1) & (usable == fullest).all(axis=1)
-    for chosen, designs in ((alike, slice(1)), (fitted & ~alike, slice(None))):
-        if not (cells := np.flatnonzero(chosen)).size:
-            continue
-        factor = unpacked(sums["leverage_factor"][cells[designs]], x.shape[1])
-        test = _Test(fit.take(cells), usable[cells[designs]], factor, terms)
+    fitted = np.isfinite(coef.sum(axis=(1, 2)))
+    for cells, designs in by_design(usable, fitted, len(x) == len(w) == 1):
+        factor = unpacked(sums["leverage_factor"][designs], x.shape[1])
+        test = _Test(fit.take(cells), usable[designs], factor, terms)
         with np.errstate(divide="ignore", invalid="ignore"):  # as for a dropped term
             results = test.run(blocking, confidence)
         results |= {"kept": test.kept[:, terms], "n_blocks": blocking.count(test.usable)}

@@ -4,7 +4,7 @@ That calibration record lets `validate` and `extrapolation` judge a model. A blo
 with the fit, to save a pass over the data.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +27,9 @@ _LABELS: Labels = {
     "n_obs": ("number of times fitted", 0),
     "prediction": ("out-of-sample quantile of {}", 1),
     "reference": ("climatological quantile of {} in the training years", 1),
+    "smooth_reference": ("quantile of {} by the same estimator without predictors", 1),
     "observed": ("observed {}", 1),
+    "dither_step": ("largest step over which values of {} were spread, 0 for none", 1),
     "training_mean": ("mean of the target in the training years", 1),
     "fold": ("fold that predicts this time, -1 for none", 0),
     "calibration_mean": ("mean of the target at the times fitted", 1),
@@ -67,6 +69,19 @@ class Fitted(NamedTuple):
 def usable_rows(x: Floats, y: Floats, w: Floats) -> Bools:
     """Return (cell, row): where there is a target, every predictor, and some weight."""
     return ~np.isnan(y) & (~np.isnan(x).any(axis=1) & (w > 0))
+
+
+def by_design(usable: Bools, chosen: Bools, shared: bool) -> Iterator[tuple[Ints, Ints]]:
+    """Yield some of the `chosen` cells, and those whose design must be worked out for them.
+
+    With `shared` terms, most cells have the same `usable` rows too, and so one serves them all.
+    """
+    fullest = usable[usable.sum(axis=1).argmax()]
+    alike = chosen & shared & (usable == fullest).all(axis=1)
+    if (cells := np.flatnonzero(alike)).size:
+        yield cells, cells[:1]
+    if (cells := np.flatnonzero(chosen & ~alike)).size:
+        yield cells, cells
 
 
 def keeps_design(regression: Regression) -> bool:

@@ -4,8 +4,9 @@ import numpy as np
 
 from xqr.core.arguments import Bools, Floats, Ints
 from xqr.core.status import Status
+from xqr.core.time.folds import Folds
 from xqr.kernels.flags import extreme_flag
-from xqr.regression.crossval import finish, held_out
+from xqr.regression.crossval import finish, held_out, uncrossed
 from xqr.regression.exact import Plan
 from xqr.regression.record import blame_predictors, calibration_block, usable_rows
 from xqr.regression.significance import normal_quantiles
@@ -135,3 +136,13 @@ def regularized_fit(x: Floats, y: Floats, w: Floats, plan: Plan) -> dict[str, np
     if (folds := plan.folds) is not None:
         found |= finish(held_out(folds, predict), y, usable_rows(x, y, w), quantiles, folds)
     return found
+
+
+def smooth_climatology(y: Floats, w: Floats, *, quantiles: Floats, folds: Folds) -> Floats:
+    """Return (cell, quantile, row): each fold's regularised fit without any predictor."""
+
+    def predict(train: Bools, test: Bools) -> Floats:
+        constant = np.ones((1, 1, train.sum()))
+        return shrunk_fits(constant, y[:, train], w[:, train], quantiles)[0].repeat(test.sum(), 2)
+
+    return uncrossed(held_out(folds, predict))

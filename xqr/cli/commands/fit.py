@@ -26,9 +26,11 @@ from xqr.cli.tables import model_table
 @click.option("--ar", type=options.COUNT_OR_AUTO, help="The order of autoregressive errors.")
 @click.option("--ar-steps", type=click.Choice(["joint", "alternating"]), help="How --ar is fitted.")
 @click.option("--regularize", is_flag=True, help="Smooth and shrink the fit, for a short record.")
+@options.dither
 @options.confidence
 @options.interval
 @options.samples
+@options.block
 @options.seed
 @options.lag
 @selection

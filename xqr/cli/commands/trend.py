@@ -21,9 +21,11 @@ from xqr.regression.problem import target_name
 @options.weights
 @options.censor
 @options.deseasonalize
+@options.dither
 @options.confidence
 @options.interval
 @options.samples
+@options.block
 @options.seed
 @selection
 def trend(files: Files, select: Selection, deseasonalize: bool, **keywords: Any) -> xr.Dataset:

@@ -8,15 +8,14 @@ import numpy as np
 from xqr.core.arguments import Floats
 from xqr.core.errors import warn
 from xqr.core.reading.field import Field
-from xqr.core.time.timeline import Timeline
 from xqr.methods.outreach.bands import Bands
+from xqr.regression.cycle import CycleCheck
 
 RESIDUAL_CHECKS = {
     "autocorrelation": "lag-one autocorrelation of the window's residuals",
     "independence_pvalue": "p-value of the Ljung-Box test of the residuals at lag one",
     "normality_pvalue": "p-value of the D'Agostino-Pearson test of the residuals",
 }
-_SAMPLED_CELLS = 16
 
 
 def _skewness_score(skewness: Floats, n: Floats) -> Floats:
@@ -60,35 +59,9 @@ def check_residuals(bands: Bands, steps: Floats, ends: Floats, y: Floats) -> dic
     }
 
 
-def _seasonal_design(line: Timeline) -> Floats | None:
-    """Return a slow trend and then two harmonics as (time, term), if a cycle could be seen."""
-    years = line.decimal_year
-    span = years[-1] - years[0]
-    if line.frequency not in ("monthly", "daily", "sub-daily") or span < 1.9:
-        return None
-    trend = np.vander((years - years[0]) / span, min(int(span) + 1, 4))
-    angles = 2 * np.pi * np.outer(line.year_fraction, [1, 2])
-    return np.hstack([trend, np.cos(angles), np.sin(angles)])
-
-
-def _has_cycle(design: Floats, values: Floats) -> bool:
-    """Return whether harmonics explain a quarter of the variance about the trend, beyond chance."""
-    valid = ~np.isnan(values)
-    x, y = design[valid], values[valid].astype(np.float64)
-    without, with_cycle = (
-        np.sum((y - terms @ np.linalg.lstsq(terms, y)[0]) ** 2) for terms in (x[:, :-4], x)
-    )
-    gain = without - with_cycle
-    beyond_chance = gain / 4 * (len(y) - x.shape[1]) > 8 * with_cycle
-    return bool(gain > without / 4 and beyond_chance and without > 1e-12 * (y @ y))
-
-
-def _warn_of_cycle(values: Floats, design: Floats, name: str, axis: int) -> Floats:
-    """Warn if a quarter of some cells have an obvious seasonal cycle, and pass the values on."""
-    y = np.moveaxis(values, axis, -1).reshape(-1, len(design))
-    usable = np.flatnonzero(np.count_nonzero(~np.isnan(y), axis=1) > design.shape[1])
-    sample = usable[:: max(len(usable) // _SAMPLED_CELLS, 1)]
-    if 4 * sum(_has_cycle(design, y[cell]) for cell in sample) >= max(len(sample), 1):
+def _warn_of_cycle(values: Floats, check: CycleCheck, name: str, axis: int) -> Floats:
+    """Warn of a seasonal cycle, and pass the values on."""
+    if check.is_common(np.moveaxis(values, axis, -1).reshape(-1, values.shape[axis])):
         warn(
             f"{name!r} has a seasonal cycle, which outreach would take for trend and noise; "
             "remove it first with qr.deseasonalize(), or use one value a year"
@@ -98,10 +71,10 @@ def _warn_of_cycle(values: Floats, design: Floats, name: str, axis: int) -> Floa
 
 def watched_for_cycle(y: Field) -> Field:
     """Warn of a seasonal cycle now or, for lazy data, make it warn when it is computed."""
-    design = _seasonal_design(y.timeline)
-    if design is None:
+    cycle = CycleCheck.of(y.timeline)
+    if cycle is None:
         return y
-    check = partial(_warn_of_cycle, design=design, name=y.name, axis=y.data.dims.index(y.time))
+    check = partial(_warn_of_cycle, check=cycle, name=y.name, axis=y.data.dims.index(y.time))
     if y.data.chunks is None:
         check(y.data.values)
         return y

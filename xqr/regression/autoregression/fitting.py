@@ -43,6 +43,7 @@ from xqr.regression.record import (
     usable_rows,
     with_design,
 )
+from xqr.regression.screening import Screen
 from xqr.regression.significance import false_discovery, normal_quantiles
 
 _INTERVAL_LABELS: Labels = {
@@ -135,7 +136,11 @@ class _Job:
 
 
 def fit_autoregressive(
-    regression: Regression, quantiles: Floats, folds: Folds | None, options: Settings
+    regression: Regression,
+    quantiles: Floats,
+    folds: Folds | None,
+    options: Settings,
+    screen: Screen | None = None,
 ) -> xr.Dataset:
     """Minimise the check loss of the innovations, or their squares, in every cell and fold."""
     ar = check_order(options["ar"])
@@ -156,7 +161,8 @@ def fit_autoregressive(
     levels = None if job.of_mean else len(quantiles)
     outputs |= calibration_outputs(regression, levels, compact)
     fits = 1 + (len(folds.train) if folds else 0) + (intervals.samples if intervals else 0)
-    fitted = regression.map(job, outputs, 8 * fits * len(estimators))
+    run = regression.map if screen is None else partial(screen.map, regression)
+    fitted = run(job, outputs, 8 * fits * len(estimators))
     fitted = with_steps(with_design(fitted, regression), y.time, job.steps)
     if intervals is not None:
         flags = false_discovery(fitted["pvalue"], y.cells.dims, 1 - intervals.confidence)

@@ -1,0 +1,96 @@
+"""Notices a seasonal cycle that the terms of a fit leave in its target."""
+
+import math
+from dataclasses import dataclass
+from itertools import count
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from xqr.core.arguments import Bools, Floats
+from xqr.core.time.timeline import Timeline
+from xqr.regression.record import by_design, usable_rows
+
+_MOST_ROWS = 2048
+_SAMPLED_CELLS = 16
+_WAVES = 4  # the sines and cosines of two harmonics
+_RIDGE = 1e-10  # terms may repeat each other, and a single season cannot tell harmonics apart
+
+
+class Verdict(NamedTuple):
+    """For each cell, whether harmonics are beyond chance, and ..."""
+
+    obvious: Bools  # explain a quarter of the variance that the terms and a slow trend leave
+    misleading: Bools  # move the terms' least-squares coefficients by two standard errors
+
+
+@dataclass(frozen=True)
+class CycleCheck:
+    """A slow trend and then two harmonics, as (term, row), at an even sample of the rows."""
+
+    rows: slice
+    terms: Floats
+    months: int  # of the year that the record has
+
+    @classmethod
+    def of(cls, line: Timeline) -> Self | None:
+        """Return the check, if a cycle could be seen in such a record."""
+        if line.frequency not in ("monthly", "daily", "sub-daily"):
+            return None
+        years = line.decimal_year
+        span = years[-1] - years[0]
+        if span < 1.9:
+            return None
+        # A stride that shares a factor with the year would always meet the same months.
+        stride = next(k for k in count(-(-len(line) // _MOST_ROWS)) if math.gcd(k, 30) == 1)
+        rows = slice(None, None, stride)
+        trend = np.vander((years[rows] - years[0]) / span, min(int(span) + 1, 4))[:, :-1]
+        angles = 2 * np.pi * np.outer([1, 2], line.year_fraction[rows])
+        terms = np.vstack([trend.T, np.cos(angles), np.sin(angles)])
+        return cls(rows, terms, len(np.unique(line.month)))
+
+    def __call__(self, x: Floats, y: Floats, w: Floats) -> Verdict:
+        """Judge a block of cells. The first term of `x` is the intercept."""
+        x, y, w = (np.ascontiguousarray(part[..., self.rows]) for part in (x, y, w))
+        usable = usable_rows(x, y, w)
+        enough = usable.sum(axis=1) > x.shape[1] + len(self.terms)
+        verdict = np.zeros((2, len(y)), np.bool_)
+        for cells, designs in by_design(usable, enough, len(x) == 1):
+            own = x if len(x) == 1 else x[cells]
+            verdict[:, cells] = self._judge(own, y[cells], usable[designs])
+        return Verdict(*verdict)
+
+    def is_common(self, y: Floats) -> bool:
+        """Return whether a quarter of a sample of the cells (cell, row) have an obvious cycle."""
+        filled = np.flatnonzero(np.count_nonzero(~np.isnan(y), axis=1) > len(self.terms) + 1)
+        if not filled.size:
+            return False
+        sample = y[filled[:: max(len(filled) // _SAMPLED_CELLS, 1)]].astype(np.float64)
+        ones = np.ones((1, y.shape[1]))
+        return bool(self(ones[None], sample, ones).obvious.mean() >= 0.25)
+
+    def _judge(self, x: Floats, y: Floats, usable: Bools) -> Verdict:
+        n, p = usable.sum(axis=1), x.shape[1]
+
+        def centred(values: Floats) -> Floats:
+            kept = np.where(usable[:, None], values, 0.0)
+            return (kept - kept.sum(axis=2, keepdims=True) / n[:, None, None]) * usable[:, None]
+
+        terms = np.concatenate([centred(x[:, 1:]), centred(self.terms[None])], axis=1)
+        target = centred(y[:, None])
+        gram = terms @ terms.mT
+        squares = np.diagonal(gram, axis1=1, axis2=2).copy()
+        squares[:, -_WAVES:] = n[:, None]  # within one month they are mere rounding
+        scale = 1 / np.sqrt(np.where(squares > 0, squares, np.inf))[:, :, None]
+        factor = np.linalg.cholesky(gram * scale * scale.mT + _RIDGE * np.eye(gram.shape[1]))
+        inverse = np.linalg.inv(factor) * scale.mT
+        along = inverse @ (terms @ target.mT)
+        total = (target * target).sum(axis=(1, 2))
+        without = total - (along[:, :-_WAVES] ** 2).sum(axis=(1, 2))
+        gain = (along[:, -_WAVES:] ** 2).sum(axis=(1, 2))
+        dof = n - 1 - gram.shape[1]
+        real = (gain / _WAVES * dof > 8 * (without - gain)) & (gain > 1e-8 * total)
+        real &= total > 1e-20 * n * np.fmax.reduce(np.abs(y), axis=1) ** 2
+        waves = inverse[:, -_WAVES:, -_WAVES:].mT @ along[:, -_WAVES:] / scale[:, -_WAVES:]
+        shift = ((factor[:, -_WAVES:, : p - 1].mT @ waves) ** 2).sum(axis=(1, 2))
+        return Verdict(real & (gain > without / 4), real & (shift * dof > 4 * without))
