@@ -9,6 +9,7 @@ import xarray as xr
 from xqr.core.arguments import Bools, Floats
 from xqr.core.cells.blocks import run_all
 from xqr.core.time.folds import Folds
+from xqr.regression.significance import t_quantile
 
 
 def held_out(
@@ -86,6 +87,18 @@ def finish(
     return {"prediction": uncrossed(prediction)} | references(y, usable, quantiles, folds)
 
 
+def _student_climatology(y: Floats, usable: Bools, quantiles: Floats, folds: Folds) -> Floats:
+    """Return (cell, quantile, row): the error bars of least squares without any predictor."""
+    numbers = folds.numbers
+    count = (usable @ folds.train.T.astype(np.float64))[:, numbers]
+    level = np.fmin.reduce(y, axis=1, keepdims=True)  # so that the squares do not cancel
+    mean = training_mean(y - level, usable, folds)
+    variance = (training_mean((y - level) ** 2, usable, folds) - mean**2).clip(min=0)
+    dof = np.where(count > 1, count - 1, np.nan)
+    spread = np.sqrt(variance * (count + 1) / dof)
+    return (level + mean)[:, None] + spread[:, None] * t_quantile(dof, quantiles).mT
+
+
 def finish_mean(
     prediction: Floats, y: Floats, usable: Bools, quantiles: Floats, folds: Folds
 ) -> dict[str, Floats]:
@@ -97,4 +110,5 @@ def finish_mean(
         "training_mean": bars["training_mean"],
         "quantile_prediction": bars["prediction"],
         "quantile_reference": bars["reference"],
+        "smooth_reference": _student_climatology(y, usable, quantiles, folds),
     }

@@ -85,7 +85,7 @@ class Dependence(NamedTuple):
     dof: Floats
 
 
-def persistence(lagged: Floats, variance: Floats, n_years: Floats) -> Floats:
+def persistence(lagged: Floats, variance: Floats, n_years: Floats | int) -> Floats:
     """Return how much a variance grows if the years' influences follow an AR(1) process."""
     with np.errstate(divide="ignore", invalid="ignore"):
         r = lagged / variance + _CORRELATION_BIAS / n_years

@@ -58,8 +58,8 @@ def _smooth_block(_: Floats, y: Floats, w: Floats, **keywords: Any) -> dict[str,
     return {"smooth_reference": smooth_climatology(y, w, **keywords)}
 
 
-def _weighted_climatology(regression: Regression, quantiles: Floats, folds: Folds) -> xr.Variable:
-    """Return what the weights alone would predict, which scoring could not work out later."""
+def _without_predictors(regression: Regression, quantiles: Floats, folds: Folds) -> xr.Variable:
+    """Return what the weights and the smoothing alone would predict, for `skill` to compare."""
     y = regression.y
     block = partial(_smooth_block, quantiles=quantiles, folds=folds)
     outputs = {"smooth_reference": fold_outputs(y, len(quantiles))["reference"]}
@@ -97,10 +97,10 @@ def fit_quantiles(
 
     def fit_group(part: Regression) -> xr.Dataset:
         folds = make_folds(options["cv"], part.y.timeline)
-        if folds is None or not part.weighted:
+        if folds is None or not (part.weighted or options["regularize"]):
             return estimate(part, folds)
         part = part.without_weightless()
-        smooth = _weighted_climatology(part, quantiles, folds)
+        smooth = _without_predictors(part, quantiles, folds)
         return estimate(part, folds).assign(smooth_reference=smooth)
 
     return regression.by(options["by"], fit_group)

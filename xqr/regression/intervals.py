@@ -18,7 +18,7 @@ from xqr.regression.dependence import Blocking, has_few_a_year
 from xqr.regression.problem import Regression
 from xqr.regression.ranks import rank_tests
 from xqr.regression.record import Fitted
-from xqr.regression.significance import false_discovery, thin_tail
+from xqr.regression.significance import FEWEST_BEYOND, false_discovery, thin_tail
 from xqr.regression.variances import variance_tests
 
 Method: TypeAlias = Literal["auto", "rank", "sandwich", "bootstrap"]
@@ -27,9 +27,8 @@ Found: TypeAlias = dict[str, np.ndarray]
 _FEWEST_BLOCKS = 6
 _SAMPLES = 200
 _SHORT_RECORD = 1000  # rows, beyond which the sandwich has the rank test's power
-# Set by simulation: tests/benchmarks/study_nulls.py shows the error rates that they give.
-_FEWEST_BEYOND = 1.5  # rows beyond a quantile, for any test
-_ENOUGH_BEYOND = 20  # and for a standard error that needs no second opinion
+# Set by simulation: tests/benchmarks/study_nulls.py shows the error rates that it gives.
+_ENOUGH_BEYOND = 20  # rows beyond a quantile, for a standard error to need no second opinion
 _OF_A_TEST = {
     "lower": "coef_lower",
     "upper": "coef_upper",
@@ -123,7 +122,7 @@ class Intervals:
             doubtful = found.pop("unbounded")
         else:
             doubtful = thin_tail(fit.n_obs, fit.quantiles, _ENOUGH_BEYOND)[:, :, None]
-        thin = thin_tail(fit.n_obs, fit.quantiles, _FEWEST_BEYOND)[:, :, None]
+        thin = thin_tail(fit.n_obs, fit.quantiles, FEWEST_BEYOND)[:, :, None]
         self._second_opinion(found, fit, doubtful & ~thin)
         thin = thin | np.isnan(found["pvalue"])
         too_few = found.pop("n_blocks") < _FEWEST_BLOCKS

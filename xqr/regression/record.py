@@ -182,7 +182,8 @@ def fold_outputs(y: Field, levels: int, of_mean: bool = False) -> dict[str, Outp
     if not of_mean:
         return {"prediction": quantiles, "reference": quantiles, "training_mean": series}
     outputs = dict.fromkeys(("prediction", "reference", "training_mean"), series)
-    return outputs | dict.fromkeys(("quantile_prediction", "quantile_reference"), quantiles)
+    bars = "quantile_prediction", "quantile_reference", "smooth_reference"
+    return outputs | dict.fromkeys(bars, quantiles)
 
 
 def fit_outputs(

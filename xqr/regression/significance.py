@@ -9,6 +9,7 @@ import xarray as xr
 from xqr.core.arguments import Bools, Floats, Ints
 from xqr.core.model import described
 
+FEWEST_BEYOND = 1.5  # rows that any test needs beyond its quantile
 _STEPS = 16  # per degree of freedom, which a test rounds down so that it can use tables
 
 
@@ -47,7 +48,7 @@ def normal_quantiles(quantiles: Floats) -> Floats:
     return np.array([NormalDist().inv_cdf(level) for level in quantiles])
 
 
-def thin_tail(n_obs: Ints, quantiles: Floats, fewest: float) -> Bools:
+def thin_tail(n_obs: Ints | Floats, quantiles: Floats, fewest: float) -> Bools:
     """Return (cell, quantile): where fewer rows than a test needs are expected beyond the fit."""
     beyond = n_obs[:, None] * np.minimum(quantiles, 1 - quantiles)
     return beyond < fewest - 1e-9

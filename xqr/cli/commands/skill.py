@@ -10,7 +10,7 @@ from xqr.cli.job import job
 from xqr.cli.scoring_options import scored
 from xqr.cli.tables import mean_table
 
-_COLUMNS = ["skill", "score", "coverage", "significant"]
+_COLUMNS = ["skill", "smooth_skill", "score", "coverage", "significant"]
 
 
 @job(summary=lambda scores: mean_table(scores, _COLUMNS))

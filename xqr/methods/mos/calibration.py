@@ -1,6 +1,6 @@
 """One fit of the whole chain to training rows, and its quantiles for any other rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -47,6 +47,13 @@ def mode_terms(count: int) -> list[str]:
     return [f"scores[mode={mode}]" for mode in range(1, count + 1)]
 
 
+def without_hindcast(y: Floats, geometry: Geometry, floor: float, recipe: Recipe) -> Floats:
+    """Return (quantile, 1, cell): what the same recipe forecasts when it has nothing to go on."""
+    nothing = np.zeros((len(y), 0))
+    fit = calibrate(nothing, y, geometry, floor, replace(recipe, predictor="forecast"))
+    return fit.quantiles(nothing[:1])
+
+
 def calibrate(
     x: Floats, y: Floats, geometry: Geometry, floor: float, recipe: Recipe
 ) -> Calibration:
@@ -56,7 +63,9 @@ def calibrate(
     if dry.any():
         y = np.where(dry, np.nan, y)
         target = Anomalies.of(y)
-    if recipe.reduce == "local":
+    if not x.shape[1]:
+        reduction = Reduction(np.zeros(0), np.zeros(0), np.zeros((0, 0)), y[:0])
+    elif recipe.reduce == "local":
         reduction = reduce_locally(x, y, recipe)
     else:
         reduction = reduce_field(x, target, geometry, recipe)

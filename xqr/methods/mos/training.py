@@ -16,7 +16,7 @@ from xqr.core.options import thread_count
 from xqr.core.reading.field import Cells, Field
 from xqr.core.status import Status
 from xqr.core.time.folds import CV, Folds, make_folds
-from xqr.methods.mos.calibration import Calibration, calibrate
+from xqr.methods.mos.calibration import Calibration, calibrate, without_hindcast
 from xqr.methods.mos.floor import Floor
 from xqr.methods.mos.hindcasts import (
     FEATURE,
@@ -30,7 +30,7 @@ from xqr.methods.mos.hindcasts import (
 from xqr.methods.mos.patterns import Geometry
 from xqr.methods.mos.recipe import Recipe
 from xqr.methods.mos.surroundings import Surroundings
-from xqr.regression.crossval import finish, held_out
+from xqr.regression.crossval import finish, held_out, uncrossed
 from xqr.regression.record import fold_outputs, label_fit
 
 TERCILES = np.array([1 / 3, 2 / 3])
@@ -121,7 +121,7 @@ def train(y: Field, x: Hindcasts, recipe: Recipe, cv: CV, floor: Floor) -> xr.Da
 
     _refuse_taken_names(y)
     quantiles, n_rows = recipe.quantiles, len(y.timeline)
-    require_memory(8 * y.data.size * (4 + 4 * len(quantiles)), f"mos on {y.name!r}", LESS_MEMORY)
+    require_memory(8 * y.data.size * (4 + 5 * len(quantiles)), f"mos on {y.name!r}", LESS_MEMORY)
     observed = in_memory(y.data.transpose(y.time, ...), (n_rows, -1))
     active = np.asarray(np.isfinite(observed).any(axis=0))
     values, surroundings = observed.compress(active, axis=1), None
@@ -147,6 +147,12 @@ def train(y: Field, x: Hindcasts, recipe: Recipe, cv: CV, floor: Floor) -> xr.Da
             return np.full((len(quantiles), test.sum(), values.shape[1]), np.nan)
         return fitted(train).quantiles(features[test])
 
+    def guess(train: Bools, test: Bools) -> Floats:
+        if train.sum() < 2:
+            return predict(train, test)
+        known = values[train]
+        return without_hindcast(known, geometry, floor.of(known), recipe).repeat(test.sum(), 1)
+
     on_cells = _OnCells(y.cells, active)
     by_cell = np.ascontiguousarray(values.T)
     with one_blas_thread():
@@ -159,6 +165,9 @@ def train(y: Field, x: Hindcasts, recipe: Recipe, cv: CV, floor: Floor) -> xr.Da
             del prediction  # a field may be large
             for name, output in fold_outputs(y, len(quantiles)).items():
                 model[name] = on_cells(np.moveaxis(ending.pop(name), 0, -1), *output.sizes)
+            if recipe.regularize or recipe.method == "gaussian":  # else that is the reference
+                smooth = uncrossed(held_out(folds, guess, axis=1, threads=thread_count()), axis=0)
+                model["smooth_reference"] = on_cells(smooth, "quantile", y.time)
             model = model.assign_coords(y.time_coords)
     terciles = fold_quantiles(by_cell, TERCILES, usable[None])[:, :, 0]
     model["climatology"] = on_cells(terciles.T, "tercile")

@@ -13,11 +13,13 @@ from xqr.core.cells.blocks import BlockFunction, Operand, Output, map_cells
 from xqr.core.errors import InputError, warn
 from xqr.core.reading.field import Cells, as_slice
 from xqr.core.time.folds import CV, Folds, make_folds
-from xqr.core.time.groups import GROUP_DIMS, By, Groups, group_rows
+from xqr.core.time.groups import GROUP_DIMS, By, Groups, group_rows, rows_in
 from xqr.core.time.timeline import Timeline
 from xqr.regression.crossval import held_out, training_mean
+from xqr.regression.regularized import smooth_climatology
 
 FEWEST_VALUES = 10  # of a climatology; with fewer, chance decides its terciles
+_SMOOTH_ALREADY = 2000  # values, whose sample quantile no smoothing would improve
 
 
 def stored_groups(probabilities: xr.DataArray) -> By:
@@ -30,6 +32,12 @@ def _held_out_quantiles(y: Floats, *, levels: Floats, folds: Folds) -> dict[str,
     from xqr.kernels.reference import held_out_reference
 
     return {"found": held_out_reference(y, levels, *folds)}
+
+
+def _held_out_smooth(y: Floats, *, levels: Floats, folds: Folds) -> dict[str, Floats]:
+    if folds.train.sum(axis=1).min() > _SMOOTH_ALREADY:
+        return _held_out_quantiles(y, levels=levels, folds=folds)
+    return {"found": smooth_climatology(y, np.ones((1, y.shape[1])), quantiles=levels, folds=folds)}
 
 
 def _group_quantiles(y: Floats, *, levels: Floats, train: Bools) -> dict[str, Floats]:
@@ -86,6 +94,13 @@ class Record:
     layers: tuple[Hashable, ...] = ()
     is_cut: bool = False  # some of a model's times were selected, so the rest is lost
     extends: bool = False  # it has times never observed, whose climatology is that of all others
+    within: Bools | None = None  # the only rows that count, if one group is being scored
+
+    def for_group(self, by: By, label: str | int) -> Self:
+        """Return the record whose climatology is that of one group of `by=`, or a finer one."""
+        own = [str(label)] if self.by == by and not isinstance(by, str) else self.by
+        within = np.isin(np.arange(len(self.timeline)), rows_in(label, self.timeline))
+        return replace(self, by=own, within=within)
 
     def in_months_of(self, times: Timeline) -> tuple[Self, np.ndarray]:
         """Return the record without the months that `times` lack, and which rows those are."""
@@ -103,7 +118,9 @@ class Record:
     def fewest(self) -> int:
         """The number of values in the smallest group that has a climatology of its own."""
         groups = self._groups()
-        return min(map(len, groups.rows.values())) if groups else len(self.timeline)
+        counted = np.ones(len(self.timeline), np.bool_) if self.within is None else self.within
+        counts = [int(counted[rows].sum()) for rows in (groups.rows.values() if groups else [...])]
+        return min(filter(None, counts), default=0)
 
     def too_short(self) -> str:
         """Say why the record gives no usable climatology, or nothing if it does."""
@@ -135,7 +152,10 @@ class Record:
         if self.extends:
             observed = np.isin(np.arange(len(self.timeline)), rows)
             parts.append(np.array([[observed], [~observed]]))
-        return Folds(*np.concatenate(parts, axis=1))
+        train, test = np.concatenate(parts, axis=1)
+        if self.within is None or not (scored := (test & self.within).any(axis=1)).any():
+            return Folds(train, test)
+        return Folds(train[scored] & self.within, test[scored] & self.within)
 
     def _held_out(self, block: Any, count: int, *others: xr.DataArray) -> xr.DataArray:
         """Run `block(y, *others, folds=)` for (quantile, row, *cells)."""
@@ -162,6 +182,10 @@ class Record:
     def held_out_quantiles(self, levels: Floats) -> xr.DataArray:
         """Return, at each row, the quantiles of the years that its fold trains on."""
         return self._held_out(partial(_held_out_quantiles, levels=levels), len(levels))
+
+    def held_out_smooth(self, levels: Floats) -> xr.DataArray:
+        """Return those quantiles as the regularised fit finds them, which chance moves less."""
+        return self._held_out(partial(_held_out_smooth, levels=levels), len(levels))
 
     def held_out_means(self) -> xr.DataArray:
         """Return their mean, as (row, *cells)."""

@@ -148,6 +148,8 @@ class Scoring:
     units: str
     weights: xr.DataArray | None = None  # along the dimensions that are pooled
     carried: Carried | None = None  # by a forecast of categories
+    smooth: xr.DataArray | None = None  # like `reference`: the estimator without predictors
+    rival: bool = False  # the reference is the user's, and no climatology
 
     @property
     def observed(self) -> xr.DataArray:
@@ -173,13 +175,16 @@ class Scoring:
 
     def take(self, rows: Ints) -> Self:
         """Return the scoring of some of the times."""
-        run, reference = as_slice(rows), self.reference
-        if reference is not None and reference.sizes["_row"] > 1:
-            reference = reference.isel(_row=run)
+        run = as_slice(rows)
+
+        def at_rows(array: xr.DataArray | None) -> xr.DataArray | None:
+            return array if array is None or array.sizes["_row"] == 1 else array.isel(_row=run)
+
         return replace(
             self,
             forecast=self.forecast.isel(_row=run),
-            reference=reference,
+            reference=at_rows(self.reference),
+            smooth=at_rows(self.smooth),
             rows=self.rows[run],
             timeline=self.timeline.take(run),
             carried=None if self.carried is None else self.carried.take(run),
@@ -237,6 +242,37 @@ def _scoring(predicted: Field, truth: Field | xr.Dataset, by: By) -> Scoring:
     return Scoring(forecast, None, record, rows, levels, cells, line, units, carried=carried)
 
 
+def _with_climatology(scoring: Scoring) -> Scoring:
+    """Give quantiles that have no reference those of the record's other years."""
+    if scoring.reference is not None or not scoring.quantiles.size:
+        return scoring
+    found = scoring.record.held_out_quantiles(scoring.quantiles)
+    if problem := scoring.record.too_short():
+        remedy = "pass a longer record, which may go beyond the forecast, or reference="
+        warn(f"{problem}, so skill over it means little; {remedy}", "climatology")
+    return replace(scoring, reference=found.isel(_row=as_slice(scoring.rows)))
+
+
+def _is_finer(own: By, by: By, line: Timeline) -> bool:
+    """Return whether a climatology by some groups knows all that one by others does."""
+    if len(np.unique(line.month)) == 1:
+        return True
+    return own is not None and (np.array_equal(own, "month") or np.array_equal(own, by))  # type: ignore[arg-type]
+
+
+def _in_group(scoring: Scoring, by: By, label: str | int, knows_groups: bool) -> Scoring:
+    """Judge one group by its own climatology, or else knowing the season would count as skill."""
+    scoring = replace(scoring, record=scoring.record.for_group(by, label))
+    if knows_groups:
+        return scoring
+    if scoring.carried is not None and not scoring.record.too_short():
+        return replace(scoring, carried=replace(scoring.carried, climate=None))
+    if scoring.rival:
+        return scoring
+    scoring.record.check_whole()
+    return replace(scoring, reference=None, smooth=None)
+
+
 def score_forecast(
     measure: Callable[[Scoring], xr.Dataset],
     forecast: Data,
@@ -252,11 +288,15 @@ def score_forecast(
     brings_own = observed is None
     forecast, observed = forecast_and_truth(forecast, observed, "scoring")
     array = forecast_array(forecast, "prediction")
-    grouping = stored_groups(array) or by
+    made_by = stored_groups(array)
     if is_model(forecast):
         settings = read_model(forecast)[1]
         dim = dim or settings["time"]
-        grouping = settings["by"] or grouping
+        made_by = settings["by"]
+    grouping, rival = made_by or by, reference is not None
+    smooth = None
+    if not rival and is_model(forecast) and "smooth_reference" in forecast:
+        smooth = forecast_array(forecast, "smooth_reference", "reference")
     if is_model(reference):  # a rival, not its climatology
         reference = forecast_array(out_of_sample(reference, "reference="), "prediction")
     if reference is None and brings_own and "reference" in forecast:
@@ -269,20 +309,25 @@ def score_forecast(
         scoring = _scoring(predicted, truth, grouping)
         if reference is not None and not scoring.quantiles.size:
             raise InputError("categories are scored against climatology; drop reference=")
-        if reference is not None:
-            scoring = replace(scoring, reference=_given_reference(scoring, reference, dim, lead))
-        elif scoring.quantiles.size:
-            found = scoring.record.held_out_quantiles(scoring.quantiles)
-            if problem := scoring.record.too_short():
-                remedy = "pass a longer record, which may go beyond the forecast, or reference="
-                warn(f"{problem}, so skill over it means little; {remedy}", "climatology")
-            scoring = replace(scoring, reference=found.isel(_row=as_slice(scoring.rows)))
+        given = {"reference": reference, "smooth": smooth}
+        lined: Any = {
+            name: _given_reference(scoring, values, dim, lead)
+            for name, values in given.items()
+            if values is not None
+        }
+        scoring = replace(scoring, rival=rival, **lined)
         if pool or weights is not None:
             scoring = replace(scoring, weights=_pool_weights(scoring.cells, weights))
         if (groups := group_rows(by, scoring.timeline)) is None:
-            return measure(scoring)
+            return measure(_with_climatology(scoring))
         if groups.dim in scoring.cells.coords.variables:
             raise InputError(f"the forecast has {listed([groups.dim])} already; drop by=")
-        return by_group(lambda rows, _: measure(scoring.take(rows)), groups, "_row")
+        knows_groups = _is_finer(made_by, by, scoring.timeline)
+
+        def one_group(rows: Ints, label: str | int) -> xr.Dataset:
+            part = _in_group(scoring.take(rows), by, label, knows_groups)
+            return measure(_with_climatology(part))
+
+        return by_group(one_group, groups, "_row")
 
     return for_each_lead(one_lead, array, dim, None if brings_own else observed)

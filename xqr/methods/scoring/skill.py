@@ -1,36 +1,32 @@
 """Quantile skill against climatology, and its significance."""
 
-from dataclasses import dataclass
 from functools import partial
+from itertools import product
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Data, Floats, Ints, Name, check_count, check_share
-from xqr.core.cells.blocks import Operand, Output, map_cells
+from xqr.core.cells.blocks import BlockFunction, Operand, Output, map_cells
 from xqr.core.cells.weights import CellWeights
 from xqr.core.errors import InputError
 from xqr.core.model import labelled, make_result, quantile_coord
+from xqr.core.reading.field import as_slice
+from xqr.core.status import Status
 from xqr.core.time.groups import By
+from xqr.methods.scoring.evidence import (
+    Resampling,
+    direction_pvalue,
+    direction_terms,
+    gain_pvalue,
+    skill_interval,
+)
 from xqr.methods.scoring.lineup import LAYERS, Scoring, score_forecast
-from xqr.regression.significance import false_discovery
+from xqr.regression.significance import FEWEST_BEYOND, false_discovery, thin_tail
 
 _FEWEST_YEARS = 5
-
-
-@dataclass(frozen=True)
-class Resampling:
-    """The options of the bootstrap over years."""
-
-    confidence: float
-    samples: int
-    seed: int
-
-    def counts(self, n_years: int) -> Floats:
-        """Return how often each year is in each draw, as (year, draw); the same in every cell."""
-        shares = np.full(n_years, 1 / n_years)
-        draws = np.random.default_rng(self.seed).multinomial(n_years, shares, self.samples)
-        return draws.T.astype(np.float64)
+_SKILLS = ("skill", "smooth_skill")
 
 
 def check_loss(residual: Floats, quantiles: Floats) -> Floats:
@@ -39,55 +35,80 @@ def check_loss(residual: Floats, quantiles: Floats) -> Floats:
 
 
 def _totals(
-    forecast: Floats, observed: Floats, reference: Floats, *, quantiles: Floats, starts: Ints
+    forecast: Floats,
+    observed: Floats,
+    *references: Floats,
+    quantiles: Floats,
+    starts: Ints,
+    tested: bool,
 ) -> dict[str, np.ndarray]:
-    """Add up both losses, the hits and the times, over the runs of rows that begin at `starts`."""
-    error, reference_error = observed[:, None] - forecast, observed[:, None] - reference
-    scored = np.isfinite(error) & np.isfinite(reference_error)
-    terms = check_loss(error, quantiles), check_loss(reference_error, quantiles), error <= 0, 1.0
+    """Add up the times, the hits and each loss, over the runs of rows that begin at `starts`.
+
+    If a climatology is to be `tested`, the two `direction_terms` follow.
+    """
+    error = observed[:, None] - forecast
+    scored = np.isfinite(error) & np.isfinite(references[0])
+    # A fold may be too short for a smooth climatology, and still have a sample quantile.
+    smooth = [np.where(np.isnan(each), references[0], each) for each in references[1:]]
+    rivals = [observed[:, None] - each for each in (references[0], *smooth)]
+    terms: list[Any] = [1.0, error <= 0, *(check_loss(e, quantiles) for e in (error, *rivals))]
+    if tested:
+        terms += direction_terms(forecast, observed, smooth[0], scored, quantiles, starts)
     sums = [np.add.reduceat(np.where(scored, term, 0.0), starts, axis=2) for term in terms]
     return {"totals": np.stack(sums, axis=1), "n_obs": scored.sum(axis=2).max(axis=1)}
 
 
-def _resample(loss: Floats, reference: Floats, counts: Floats, confidence: float) -> list[Floats]:
-    """Return the ends of the percentile interval, and the studentised bootstrap's p-value."""
-    n_years, samples = counts.shape
-    skills = np.sort(1 - (loss @ counts) / (reference @ counts), axis=-1)
-    tail = int((1 - confidence) / 2 * samples)
-    gain = reference - loss
-    mean = gain.mean(axis=-1, keepdims=True)
-    shift = (gain - mean) @ counts / n_years
-    spread = np.sqrt(((gain - mean) ** 2 @ counts / n_years - shift**2).clip(min=0))
-    # Cross-multiplied, so that draws without any spread need no special case.
-    beyond = shift * gain.std(axis=-1, keepdims=True) >= mean * spread
-    certain = np.ptp(gain, axis=-1) == 0
-    count = np.where(certain, samples * (mean[..., 0] <= 0), beyond.sum(axis=-1))
-    return [skills[..., tail], skills[..., -1 - tail], (1 + count) / (1 + samples)]
-
-
-def _summary(totals: Floats, *, resampling: Resampling | None) -> dict[str, np.ndarray]:
-    loss, reference, hits, count = np.moveaxis(totals.sum(axis=3), 1, 0)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        found = {"skill": np.where(reference > 0, 1 - loss / reference, np.nan)}
-        found |= {"score": loss / count, "reference_score": reference / count}
-        found |= {"coverage": hits / count}
-        if resampling is not None:
-            usable = (reference > 0) & (np.count_nonzero(totals[:, 3], axis=2) >= _FEWEST_YEARS)
-            counts = resampling.counts(totals.shape[3])
-            drawn = _resample(
-                totals[:, 0][usable], totals[:, 1][usable], counts, resampling.confidence
-            )
-            for name, values in zip(("skill_lower", "skill_upper", "pvalue"), drawn, strict=True):
-                found[name] = np.full(usable.shape, np.nan)
-                found[name][usable] = values
+def _tests(totals: Floats, resampling: Resampling) -> dict[str, Floats]:
+    """Return the intervals and the p-value, from totals as (total, series, year)."""
+    counts = resampling.counts(totals.shape[2])
+    loss, references, direction = totals[2], totals[3:5], totals[5:]
+    # Skill is real only if it passes every test.
+    pvalues = [gain_pvalue(reference - loss, counts) for reference in references]
+    pvalues += [direction_pvalue(*direction)] if len(direction) else []
+    found = {"pvalue": np.max(pvalues, axis=0)}
+    for name, reference in zip(_SKILLS, references, strict=False):
+        ends = skill_interval(loss, reference, counts, resampling.confidence)
+        found[f"{name}_lower"], found[f"{name}_upper"] = ends
     return found
 
 
-def _skill_block(
-    *arrays: Floats, quantiles: Floats, starts: Ints, resampling: Resampling | None
+def _summary(
+    totals: Floats, n_obs: Floats, *, quantiles: Floats, resampling: Resampling | None
 ) -> dict[str, np.ndarray]:
-    found = _totals(*arrays, quantiles=quantiles, starts=starts)
-    return found | _summary(found["totals"], resampling=resampling)
+    count, hits, loss, *references = np.moveaxis(totals[:, :5].sum(axis=3), 1, 0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        found = {"score": loss / count, "reference_score": references[0] / count}
+        found |= {"coverage": hits / count}
+        for name, reference in zip(_SKILLS, references, strict=False):
+            found[name] = np.where(reference > 0, 1 - loss / reference, np.nan)
+        if resampling is None:
+            return found
+        scored = references[0] > 0
+        too_few = scored & (np.count_nonzero(totals[:, 0], axis=2) < _FEWEST_YEARS)
+        thin = scored & ~too_few & thin_tail(n_obs, quantiles, FEWEST_BEYOND)
+        usable = scored & ~too_few & ~thin
+        for name, values in _tests(np.moveaxis(totals, 1, 0)[:, usable], resampling).items():
+            found[name] = np.full(usable.shape, np.nan)
+            found[name][usable] = values
+    flags = Status.TOO_FEW_YEARS.value * too_few + Status.THIN_TAIL.value * thin
+    return found | {"status": np.bitwise_or.reduce(flags, axis=1)}
+
+
+def _skill_block(*arrays: Floats, add_up: BlockFunction, sum_up: BlockFunction) -> dict[str, Any]:
+    found = add_up(*arrays)
+    return {**found, **sum_up(found["totals"], found["n_obs"])}
+
+
+def _pooled_totals(scoring: Scoring, totals: xr.Dataset, tested: bool) -> xr.Dataset:
+    """Add up the cells' totals, and find the most times that any of them has."""
+    assert scoring.weights is not None
+    if tested:  # the last is a variance, which takes the weight twice
+        is_last = xr.DataArray(
+            np.arange(totals.sizes["total"]) == totals.sizes["total"] - 1, dims="total"
+        )
+        totals["totals"] = totals["totals"] * scoring.weights.where(is_last, 1.0)
+    times = (totals["n_obs"] * (scoring.weights > 0)).max(scoring.weights.dims)
+    return scoring.pooled(totals).assign(times=times)
 
 
 def quantile_skill(scoring: Scoring, resampling: Resampling | None = None) -> xr.Dataset:
@@ -101,27 +122,37 @@ def quantile_skill(scoring: Scoring, resampling: Resampling | None = None) -> xr
         "reference_score": ("mean check loss of the reference", 1),
         "coverage": ("share of observations at or below the quantile", 0),
     }
+    references, smooth = [scoring.reference], scoring.smooth
+    if smooth is None and resampling is not None and not scoring.rival:
+        smooth = scoring.record.held_out_smooth(quantiles).isel(_row=as_slice(scoring.rows))
+    if smooth is not None:
+        references.append(smooth)
+        labels["smooth_skill"] = ("quantile skill score over a smooth climatology", 0)
     starts, cost = np.zeros(1, np.int64), 1
     if resampling is not None:
         starts = np.unique(scoring.timeline.season_year, return_index=True)[1]
         cost = resampling.samples
-        labels |= {
-            "skill_lower": (f"lower end of the skill's {resampling.confidence:.0%} interval", 0),
-            "skill_upper": (f"upper end of the skill's {resampling.confidence:.0%} interval", 0),
-            "pvalue": ("one-sided p-value against no skill", 0),
-        }
+        for name, end in product(_SKILLS[: len(references)], ("lower", "upper")):
+            band = f"{name.replace('_', ' ')}'s {resampling.confidence:.0%} interval"
+            labels[f"{name}_{end}"] = (f"{end} end of the {band}", 0)
+        labels["pvalue"] = ("one-sided p-value against no skill", 0)
     outputs = dict.fromkeys(labels, Output({"quantile": len(quantiles)}))
+    if resampling is not None:
+        outputs["status"] = Output(dtype=np.int16)
     n_obs = {"n_obs": Output(dtype=np.int32)}
-    operands: list[Operand] = [scoring.forecast, scoring.observed, scoring.reference]
+    operands: list[Operand] = [scoring.forecast, scoring.observed, *references]
+    tested = resampling is not None and smooth is not None
+    add_up = partial(_totals, quantiles=quantiles, starts=starts, tested=tested)
+    sum_up = partial(_summary, quantiles=quantiles, resampling=resampling)
     if scoring.weights is None:
-        block = partial(_skill_block, quantiles=quantiles, starts=starts, resampling=resampling)
+        block = partial(_skill_block, add_up=add_up, sum_up=sum_up)
         result = map_cells(block, operands, outputs | n_obs, scoring.cells, cost)
     else:
-        totals = {"totals": Output({"total": 4, "quantile": len(quantiles), "_row": len(starts)})}
-        block = partial(_totals, quantiles=quantiles, starts=starts)
-        sums = scoring.pooled(map_cells(block, operands, totals | n_obs, scoring.cells))
-        block = partial(_summary, resampling=resampling)
-        result = map_cells(block, [sums["totals"]], outputs, scoring.result_cells)
+        count = 3 + len(references) + 2 * tested
+        totals = Output({"total": count, "quantile": len(quantiles), "_row": len(starts)})
+        by_cell = map_cells(add_up, operands, {"totals": totals} | n_obs, scoring.cells)
+        sums = _pooled_totals(scoring, by_cell, tested)
+        result = map_cells(sum_up, [sums["totals"], sums["times"]], outputs, scoring.result_cells)
         result["n_obs"] = sums["n_obs"].variable
     result = labelled(result, labels | {"n_obs": ("number of values scored", 0)}, "", scoring.units)
     if resampling is not None:
@@ -150,6 +181,10 @@ def skill(
     times: 1 is perfect, 0 is no better than the reference, and NaN means that the reference
     scored zero. ``coverage`` is the share of observations at or below the quantile.
 
+    Chance moves a sample quantile so much that any smoother estimate beats it by a few hundredths.
+    ``smooth_skill`` is the skill over the same estimator without predictors, and the test asks for
+    a gain over both.
+
     Parameters
     ----------
     forecast : Dataset or DataArray
@@ -161,7 +196,7 @@ def skill(
         held-out forecasts. The default is a model's own climatology or, with `observed`, for each
         year the quantiles of all other years, in the months that are forecast.
     by : "season", "month" or list of seasons, optional
-        Score each group apart. A climatology taken from `observed` is then each group's own.
+        Score each group apart, against its own climatology.
     pool : bool
         Add up the losses over the area, by each cell's size, before comparing them.
     weights : DataArray or False, optional
@@ -181,6 +216,8 @@ def skill(
         ``skill``, ``score``, ``reference_score`` and ``coverage`` as ``(quantile, cells)``, and
         ``n_obs``. With `confidence`, also ``skill_lower``, ``skill_upper``, ``pvalue`` and
         ``significant``, which holds each map's false discovery rate to 1 - `confidence`.
+        Without `reference`, ``smooth_skill`` comes with `confidence`, and so has an interval, or
+        with a model that has a ``smooth_reference``.
 
     References
     ----------

@@ -172,7 +172,8 @@ def predict_autoregressive(
     """Predict from the stored residuals, and any newer ones that `observed` gives."""
     if settings["statistic"] == "mean":  # its levels are only those of its cv=
         model = model.drop_vars(
-            ["quantile", "quantile_prediction", "quantile_reference"], errors="ignore"
+            ["quantile", "quantile_prediction", "quantile_reference", "smooth_reference"],
+            errors="ignore",
         )
     model = model if quantiles is None else _as_gaussian(model, quantiles)
     lags = Lags(observed, direction, widen)
