@@ -7,6 +7,11 @@ import numpy as np
 from xqr.core.arguments import Bools, Floats, Ints
 from xqr.regression.dependence import persistence
 
+# Set by simulation: tests/benchmarks/study_nulls.py shows the error rates that they give.
+_ECHO_MARGIN = 1.3  # a short record shows only part of the echo
+_DIRECTION_LEVEL = 0.05
+_DIRECTION_SHARE = 0.1
+
 
 @dataclass(frozen=True)
 class Resampling:
@@ -30,22 +35,19 @@ def skill_interval(loss: Floats, reference: Floats, counts: Floats, confidence: 
     return skills[:, [tail, -1 - tail]].T
 
 
-def _yearly_variance(values: Floats) -> Floats:
-    """Return the variance of the sum of (series, year), allowing for years that persist."""
-    centred = values - values.mean(axis=-1, keepdims=True)
-    squares = (centred**2).sum(axis=-1)
-    lagged = (centred[:, 1:] * centred[:, :-1]).sum(axis=-1)
-    return squares * persistence(lagged, squares, values.shape[-1])
-
-
-def gain_pvalue(gain: Floats, counts: Floats) -> Floats:
-    """Test the gain (series, year) over a reference by the studentised bootstrap."""
+def gain_pvalue(gain: Floats, counts: Floats, persists: bool) -> Floats:
+    """Test the gain (series, year) by the studentised bootstrap. It may be one that `persists`."""
     n_years, samples = counts.shape
     mean = gain.mean(axis=-1, keepdims=True)
-    shift = (gain - mean) @ counts / n_years
-    spread = np.sqrt(((gain - mean) ** 2 @ counts / n_years - shift**2).clip(min=0))
+    centred = gain - mean
+    variance = (centred**2).mean(axis=-1, keepdims=True)
+    if persists:
+        lagged = (centred[:, 1:] * centred[:, :-1]).mean(axis=-1, keepdims=True)
+        variance *= persistence(lagged, variance, n_years)
+    shift = centred @ counts / n_years
+    spread = np.sqrt((centred**2 @ counts / n_years - shift**2).clip(min=0))
     # Cross-multiplied, so that draws without any spread need no special case.
-    beyond = shift * np.sqrt(_yearly_variance(gain) / n_years)[:, None] >= mean * spread
+    beyond = shift * np.sqrt(variance) >= mean * spread
     certain = np.ptp(gain, axis=-1) == 0
     count = np.where(certain, samples * (mean[..., 0] <= 0), beyond.sum(axis=-1))
     return (1 + count) / (1 + samples)
@@ -69,7 +71,7 @@ def _echo(departure: Floats, observed: Floats, scored: Bools, starts: Ints) -> F
         return np.nan_to_num(products / (term * term).sum(axis=2, keepdims=True))
 
     news = following - along(following, last) * last
-    return along(departure, news) * (last + following)
+    return _ECHO_MARGIN * along(departure, news).clip(min=0) * (last + following)
 
 
 def direction_terms(
@@ -79,24 +81,33 @@ def direction_terms(
     scored: Bools,
     quantiles: Floats,
     starts: Ints,
+    in_turn: bool,
 ) -> list[Floats]:
-    """Return each row's gain from a small step towards the forecast, and its chance variance."""
+    """Return each row's gain from a small step towards the forecast, and its chance variance.
+
+    If all years were forecast `in_turn`, what is the same in all is only another climatology.
+    """
     departure = np.where(scored, forecast - climate, 0.0)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        departure = departure - _echo(departure, observed, scored, starts)
+    if in_turn:
+        with np.errstate(invalid="ignore", divide="ignore"):
+            departure -= _echo(departure, observed, scored, starts)
+            departure -= departure.sum(axis=2, keepdims=True) / scored.sum(axis=2, keepdims=True)
     excess, level = observed[:, None] - climate, quantiles[:, None]
     below = np.where(departure > 0, excess <= 0, excess < 0)
     return [departure * (level - below), departure**2 * level * (1 - level)]
 
 
-def direction_pvalue(gain: Floats, least_variance: Floats) -> Floats:
-    """Test whether observations leave climatology the way that the forecast does.
+def least_pvalue(gain: Floats, chance_variance: Floats) -> Floats:
+    """Return the least p-value that skill can have, given the sums of `direction_terms` by year.
 
-    The variance is known even where a tail's rare losses have not yet occurred, which a bootstrap
-    cannot imagine. Both arguments are the sums of `direction_terms`, as (series, year).
+    The observations must leave climatology the way that the forecast does. Unlike a bootstrap,
+    that test knows its variance where the rare losses of a tail have not yet occurred. Its own
+    p-values cannot get small on a short record, so once it has passed, only a share of them counts.
     """
     from scipy.special import stdtr
 
-    variance = np.maximum(_yearly_variance(gain), least_variance.sum(axis=-1))
+    n_years = gain.shape[-1]
+    variance = np.maximum(n_years * gain.var(axis=-1), chance_variance.sum(axis=-1))
     score = np.where(variance > 0, gain.sum(axis=-1) / np.sqrt(variance), -np.inf)
-    return stdtr(gain.shape[-1] - 1, -score)
+    pvalue = stdtr(n_years - 1, -score)
+    return np.where(pvalue <= _DIRECTION_LEVEL, _DIRECTION_SHARE * pvalue, pvalue)

@@ -16,6 +16,7 @@ from xqr.core.model import is_model, read_model
 from xqr.core.reading.field import Cells, Field, as_slice, common_times
 from xqr.core.reading.leads import join_leads, marked_valid, pending_lead
 from xqr.core.reading.traits import kind_of_values
+from xqr.core.time.folds import Forward, Withhold
 from xqr.core.time.groups import GROUP_DIMS, By, by_group, group_rows
 from xqr.core.time.timeline import Timeline
 from xqr.core.units import ANOMALY, require_same_units
@@ -157,6 +158,14 @@ class Scoring:
         return self.record.values.isel(_row=as_slice(self.rows))
 
     @property
+    def in_turn(self) -> bool:
+        """Whether nearly all years of the record are forecast, each perhaps from the others."""
+        if isinstance(self.record.cv, Forward | Withhold):
+            return False
+        scored, whole = (len(np.unique(t.year)) for t in (self.timeline, self.record.timeline))
+        return scored > 0.8 * whole
+
+    @property
     def result_cells(self) -> Cells:
         """The cells that are left after pooling."""
         if self.weights is None:
@@ -257,7 +266,7 @@ def _is_finer(own: By, by: By, line: Timeline) -> bool:
     """Return whether a climatology by some groups knows all that one by others does."""
     if len(np.unique(line.month)) == 1:
         return True
-    return own is not None and (np.array_equal(own, "month") or np.array_equal(own, by))  # type: ignore[arg-type]
+    return np.ravel(np.array(own)).tolist() in (["month"], np.ravel(np.array(by)).tolist())
 
 
 def _in_group(scoring: Scoring, by: By, label: str | int, knows_groups: bool) -> Scoring:

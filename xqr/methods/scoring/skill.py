@@ -17,9 +17,9 @@ from xqr.core.status import Status
 from xqr.core.time.groups import By
 from xqr.methods.scoring.evidence import (
     Resampling,
-    direction_pvalue,
     direction_terms,
     gain_pvalue,
+    least_pvalue,
     skill_interval,
 )
 from xqr.methods.scoring.lineup import LAYERS, Scoring, score_forecast
@@ -41,6 +41,7 @@ def _totals(
     quantiles: Floats,
     starts: Ints,
     tested: bool,
+    in_turn: bool,
 ) -> dict[str, np.ndarray]:
     """Add up the times, the hits and each loss, over the runs of rows that begin at `starts`.
 
@@ -53,7 +54,7 @@ def _totals(
     rivals = [observed[:, None] - each for each in (references[0], *smooth)]
     terms: list[Any] = [1.0, error <= 0, *(check_loss(e, quantiles) for e in (error, *rivals))]
     if tested:
-        terms += direction_terms(forecast, observed, smooth[0], scored, quantiles, starts)
+        terms += direction_terms(forecast, observed, smooth[0], scored, quantiles, starts, in_turn)
     sums = [np.add.reduceat(np.where(scored, term, 0.0), starts, axis=2) for term in terms]
     return {"totals": np.stack(sums, axis=1), "n_obs": scored.sum(axis=2).max(axis=1)}
 
@@ -62,10 +63,11 @@ def _tests(totals: Floats, resampling: Resampling) -> dict[str, Floats]:
     """Return the intervals and the p-value, from totals as (total, series, year)."""
     counts = resampling.counts(totals.shape[2])
     loss, references, direction = totals[2], totals[3:5], totals[5:]
-    # Skill is real only if it passes every test.
-    pvalues = [gain_pvalue(reference - loss, counts) for reference in references]
-    pvalues += [direction_pvalue(*direction)] if len(direction) else []
-    found = {"pvalue": np.max(pvalues, axis=0)}
+    is_rival = not len(direction)
+    pvalues = [gain_pvalue(each - loss, counts, is_rival) for each in references]
+    if not is_rival:
+        pvalues.append(least_pvalue(*direction))
+    found = {"pvalue": np.max(pvalues, axis=0)}  # skill is real only if it passes every test
     for name, reference in zip(_SKILLS, references, strict=False):
         ends = skill_interval(loss, reference, counts, resampling.confidence)
         found[f"{name}_lower"], found[f"{name}_upper"] = ends
@@ -142,7 +144,9 @@ def quantile_skill(scoring: Scoring, resampling: Resampling | None = None) -> xr
     n_obs = {"n_obs": Output(dtype=np.int32)}
     operands: list[Operand] = [scoring.forecast, scoring.observed, *references]
     tested = resampling is not None and smooth is not None
-    add_up = partial(_totals, quantiles=quantiles, starts=starts, tested=tested)
+    add_up = partial(
+        _totals, quantiles=quantiles, starts=starts, tested=tested, in_turn=scoring.in_turn
+    )
     sum_up = partial(_summary, quantiles=quantiles, resampling=resampling)
     if scoring.weights is None:
         block = partial(_skill_block, add_up=add_up, sum_up=sum_up)
