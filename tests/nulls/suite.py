@@ -1,3 +1,5 @@
 """Every null experiment."""
 
-EXPERIMENTS = []
+from tests.nulls import coefficients, skill
+
+EXPERIMENTS = [*coefficients.EXPERIMENTS, *skill.EXPERIMENTS]

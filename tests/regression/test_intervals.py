@@ -20,7 +20,8 @@ from xqr.regression.significance import false_discovery, t_test
 )
 def test_intervals_cover_under_autocorrelated_skewed_noise(years, per_year, phi, options):
     found = coverage(noise(years, per_year, phi, 1000), **options)
-    assert ((found > 0.91) & (found < 0.985)).all(), found
+    # In a thin tail, the bootstrap's interval is widened to hold the rank test's.
+    assert ((found > 0.91) & (found < (0.995 if options else 0.985))).all(), found
 
 
 @pytest.mark.parametrize(("runs", "options"), [(600, {}), (200, {"samples": 30})])
@@ -155,14 +156,15 @@ def test_awkward_cells(interval):
 
 
 @pytest.mark.parametrize(
-    "options", [{"confidence": 95}, {"interval": "rank"}, {"samples": 1}, {"seed": -1}]
+    "options",
+    [{"confidence": 95}, {"interval": "wald"}, {"block": -1}, {"samples": 1}, {"seed": -1}],
 )
 def test_bad_options(options):
     with pytest.raises(xqr.InputError, match=next(iter(options))):
         index_and_rain()[1].qr.trend(**{"confidence": 0.9} | options)
 
 
-@pytest.mark.parametrize("options", [{"samples": 100}, {"interval": "bootstrap"}])
+@pytest.mark.parametrize("options", [{"samples": 100}, {"interval": "bootstrap"}, {"block": 0}])
 def test_options_of_intervals_need_a_level(options):
     index, rain = index_and_rain()
     with pytest.raises(xqr.InputError, match="add confidence="):

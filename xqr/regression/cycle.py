@@ -18,9 +18,10 @@ _RIDGE = 1e-10  # terms may repeat each other, and a single season cannot tell h
 
 
 class Verdict(NamedTuple):
-    """For each cell, whether harmonics are beyond chance, and ..."""
+    """For each cell, what harmonics do that is beyond chance."""
 
     obvious: Bools  # explain a quarter of the variance that the terms and a slow trend leave
+    large: Bools  # explain a tenth of the target's own variance
     misleading: Bools  # move the terms' least-squares coefficients by two standard errors
 
 
@@ -54,7 +55,7 @@ class CycleCheck:
         x, y, w = (np.ascontiguousarray(part[..., self.rows]) for part in (x, y, w))
         usable = usable_rows(x, y, w)
         enough = usable.sum(axis=1) > x.shape[1] + len(self.terms)
-        verdict = np.zeros((2, len(y)), np.bool_)
+        verdict = np.zeros((3, len(y)), np.bool_)
         for cells, designs in by_design(usable, enough, len(x) == 1):
             own = x if len(x) == 1 else x[cells]
             verdict[:, cells] = self._judge(own, y[cells], usable[designs])
@@ -93,4 +94,5 @@ class CycleCheck:
         real &= total > 1e-20 * n * np.fmax.reduce(np.abs(y), axis=1) ** 2
         waves = inverse[:, -_WAVES:, -_WAVES:].mT @ along[:, -_WAVES:] / scale[:, -_WAVES:]
         shift = ((factor[:, -_WAVES:, : p - 1].mT @ waves) ** 2).sum(axis=(1, 2))
-        return Verdict(real & (gain > without / 4), real & (shift * dof > 4 * without))
+        sizes = gain > without / 4, gain > total / 10, shift * dof > 4 * without
+        return Verdict(*(real & size for size in sizes))

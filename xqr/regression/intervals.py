@@ -28,7 +28,8 @@ _FEWEST_BLOCKS = 6
 _SAMPLES = 200
 _SHORT_RECORD = 1000  # rows, beyond which the sandwich has the rank test's power
 # Set by simulation: tests/benchmarks/study_nulls.py shows the error rates that it gives.
-_ENOUGH_BEYOND = 20  # rows beyond a quantile, for a standard error to need no second opinion
+_ENOUGH_BEYOND = 10  # rows beyond a quantile, for a standard error to need no second opinion
+_ENOUGH_TO_COMPARE = 5  # and for that of a difference, which is steadier
 _OF_A_TEST = {
     "lower": "coef_lower",
     "upper": "coef_upper",
@@ -104,12 +105,9 @@ class Intervals:
             return
         other = self._tests(fit.take(cells), self.method != "rank", False)
         own = doubtful[cells]
-        masks = {
-            "lower": own,
-            "upper": own,
-            "pvalue": own,
-            "versus": own[:, :, None] | own[:, None],
-        }
+        thin = own & thin_tail(fit.n_obs[cells], fit.quantiles, _ENOUGH_TO_COMPARE)[:, :, None]
+        masks = dict.fromkeys(("lower", "upper", "pvalue"), own)
+        masks["versus"] = thin[:, :, None] | thin[:, None]
         for name, mask in masks.items():
             wider = np.minimum if name == "lower" else np.maximum
             first = found[name][cells]

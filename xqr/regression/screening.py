@@ -78,8 +78,10 @@ class Screen:
         if self.cycle is None:
             return np.zeros(len(y), np.bool_)
         found = self.cycle(x, y, w)
-        whole_year = self.cycle.months > _MONTHS_OF_A_SEASON
-        return (found.obvious & whole_year) | (found.misleading & self.of_trend)
+        obvious = found.obvious & (self.cycle.months > _MONTHS_OF_A_SEASON)
+        if self.of_trend:  # only gaps that favour a season can make time resemble a harmonic
+            return obvious | found.misleading
+        return obvious & (found.large | found.misleading)
 
     def _around(
         self, block: BlockFunction, x: Floats, y: Floats, w: Floats

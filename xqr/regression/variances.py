@@ -47,10 +47,9 @@ def variance_tests(
     sandwich, sums = sandwich_errors(
         x, y, w, coef, quantiles, windows, blocking.starts, lagged=blocking.yearly, factor=factor
     )
-    variance, dof = sandwich.variance, sandwich.dof[:, None]
-    if draws is None:
-        dof = with_density_noise(dof, fit)
-    else:
+    variance = sandwich.variance
+    dof = with_density_noise(sandwich.dof[:, None], fit)
+    if draws is not None:
         variance = bootstrap_variance(x, y, w, quantiles, blocking.block, draws)
         variance *= sandwich.inflation[:, None, None]
     if blocking.yearly:

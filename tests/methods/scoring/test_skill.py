@@ -160,7 +160,10 @@ def test_resampling_is_seeded_lazy_and_by_whole_years():
     # A second month that repeats the first adds no evidence.
     later = {"time": dates("1981-08-01", freq="YS-AUG")}
     twice = [xr.concat([a, a.assign_coords(later)], "time") for a in (forecast, observed)]
-    assert_allclose(twice[0].qr.skill(twice[1], **options)["pvalue"], found["pvalue"])
+    again = twice[0].qr.skill(twice[1], **options)
+    assert_allclose(again[["skill_lower", "skill_upper"]], found[["skill_lower", "skill_upper"]])
+    # It does change the smooth climatology a little.
+    assert_allclose(again["pvalue"], found["pvalue"], atol=0.1)
 
 
 @pytest.mark.parametrize(
