@@ -1,5 +1,5 @@
 """Every null experiment."""
 
-from tests.nulls import coefficients, skill
+from tests.nulls import autoregression, coefficients, outreach, skill
 
-EXPERIMENTS = [*coefficients.EXPERIMENTS, *skill.EXPERIMENTS]
+EXPERIMENTS = [*coefficients.EXPERIMENTS, *skill.EXPERIMENTS, *autoregression.EXPERIMENTS, *outreach.EXPERIMENTS]

@@ -20,8 +20,7 @@ from xqr.regression.significance import false_discovery, t_test
 )
 def test_intervals_cover_under_autocorrelated_skewed_noise(years, per_year, phi, options):
     found = coverage(noise(years, per_year, phi, 1000), **options)
-    # In a thin tail, the bootstrap's interval is widened to hold the rank test's.
-    assert ((found > 0.91) & (found < (0.995 if options else 0.985))).all(), found
+    assert ((found > 0.91) & (found < 0.985)).all(), found
 
 
 @pytest.mark.parametrize(("runs", "options"), [(600, {}), (200, {"samples": 30})])

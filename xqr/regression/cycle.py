@@ -13,6 +13,8 @@ from xqr.regression.record import by_design, usable_rows
 
 _MOST_ROWS = 2048
 _SAMPLED_CELLS = 16
+_LEAST_RATIO = 12  # of the F test, high enough for a map of persistent noise
+_INDEPENDENT_A_YEAR = 24  # the most values of a year that are worth counting
 _WAVES = 4  # the sines and cosines of two harmonics
 _RIDGE = 1e-10  # terms may repeat each other, and a single season cannot tell harmonics apart
 
@@ -32,6 +34,7 @@ class CycleCheck:
     rows: slice
     terms: Floats
     months: int  # of the year that the record has
+    worth: float  # of a sampled row, as a share of an independent one
 
     @classmethod
     def of(cls, line: Timeline) -> Self | None:
@@ -48,7 +51,8 @@ class CycleCheck:
         trend = np.vander((years[rows] - years[0]) / span, min(int(span) + 1, 4))[:, :-1]
         angles = 2 * np.pi * np.outer([1, 2], line.year_fraction[rows])
         terms = np.vstack([trend.T, np.cos(angles), np.sin(angles)])
-        return cls(rows, terms, len(np.unique(line.month)))
+        worth = min(_INDEPENDENT_A_YEAR * np.ceil(span) / terms.shape[1], 1.0)
+        return cls(rows, terms, len(np.unique(line.month)), worth)
 
     def __call__(self, x: Floats, y: Floats, w: Floats) -> Verdict:
         """Judge a block of cells. The first term of `x` is the intercept."""
@@ -90,7 +94,8 @@ class CycleCheck:
         without = total - (along[:, :-_WAVES] ** 2).sum(axis=(1, 2))
         gain = (along[:, -_WAVES:] ** 2).sum(axis=(1, 2))
         dof = n - 1 - gram.shape[1]
-        real = (gain / _WAVES * dof > 8 * (without - gain)) & (gain > 1e-8 * total)
+        real = gain / _WAVES * dof * self.worth > _LEAST_RATIO * (without - gain)
+        real &= gain > 1e-8 * total
         real &= total > 1e-20 * n * np.fmax.reduce(np.abs(y), axis=1) ** 2
         waves = inverse[:, -_WAVES:, -_WAVES:].mT @ along[:, -_WAVES:] / scale[:, -_WAVES:]
         shift = ((factor[:, -_WAVES:, : p - 1].mT @ waves) ** 2).sum(axis=(1, 2))

@@ -52,15 +52,15 @@ class Blocking:
 
     block: Ints  # of each row
     year: Ints
-    yearly: bool  # each block is one year, which may resemble the next
+    chained: bool  # each block may resemble the next
     serial: bool  # a rank test takes the rows for an AR(1), and needs no blocks
 
     @classmethod
     def of(cls, timeline: Timeline, length: int | None) -> Self:
         """Interpret `block=`."""
-        yearly = _values_a_year(timeline) >= _MANY_A_YEAR and length in (None, 1)
+        chained = _values_a_year(timeline) >= _MANY_A_YEAR if length is None else length > 0
         serial = length is None and has_few_a_year(timeline)
-        return cls(blocks_of_years(timeline, length), timeline.season_year, yearly, serial)
+        return cls(blocks_of_years(timeline, length), timeline.season_year, chained, serial)
 
     @property
     def starts(self) -> Ints:
@@ -69,8 +69,8 @@ class Blocking:
 
     @property
     def independent(self) -> bool:
-        """Whether every row is a block of its own."""
-        return bool(self.block[-1] + 1 == len(self.block))
+        """Whether no row depends on another."""
+        return bool(self.block[-1] + 1 == len(self.block)) and not self.chained
 
     def count(self, usable: Bools) -> Ints:
         """Return how many blocks each cell has data in; how many years, for an AR(1)."""
@@ -158,7 +158,7 @@ def block_dependence(
     sums /= np.sqrt(visible)[:, None]
     variance = (sums**2).sum(axis=3)
     growth = np.fmax(variance / (independent[:, None] * (quantiles * (1 - quantiles))[:, None]), 1)
-    if not blocking.yearly:
+    if not blocking.chained:
         return Dependence(growth, dof + 0 * growth)
     persists = persistence((sums[..., 1:] * sums[..., :-1]).sum(axis=3), variance, count)
     return Dependence(growth * persists, dof_left(dof, persists))

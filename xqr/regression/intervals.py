@@ -99,19 +99,24 @@ class Intervals:
         return variance_tests(fit, self.blocking, terms, self.confidence, draws, factor)
 
     def _second_opinion(self, found: Found, fit: Fitted, doubtful: Bools) -> None:
-        """Widen what is `doubtful` (cell, quantile, term) to what the other kind of test finds."""
+        """Put the rank test in place of what is `doubtful` (cell, quantile, term).
+
+        Where that test cannot bound a term, the wider of the two results stands.
+        """
         cells = np.flatnonzero(doubtful.any(axis=(1, 2)) & (found["n_blocks"] >= _FEWEST_BLOCKS))
         if not cells.size:
             return
         other = self._tests(fit.take(cells), self.method != "rank", False)
         own = doubtful[cells]
-        thin = own & thin_tail(fit.n_obs[cells], fit.quantiles, _ENOUGH_TO_COMPARE)[:, :, None]
-        masks = dict.fromkeys(("lower", "upper", "pvalue"), own)
-        masks["versus"] = thin[:, :, None] | thin[:, None]
-        for name, mask in masks.items():
-            wider = np.minimum if name == "lower" else np.maximum
+        replaced = own & ~other.get("unbounded", own)
+        for name, wider in (("lower", np.minimum), ("upper", np.maximum), ("pvalue", np.maximum)):
             first = found[name][cells]
-            found[name][cells] = np.where(mask, wider(first, other[name]), first)
+            both = np.where(own, wider(first, other[name]), first)
+            found[name][cells] = np.where(replaced, other[name], both)
+        thin = own & thin_tail(fit.n_obs[cells], fit.quantiles, _ENOUGH_TO_COMPARE)[:, :, None]
+        first = found["versus"][cells]
+        either = thin[:, :, None] | thin[:, None]
+        found["versus"][cells] = np.where(either, np.maximum(first, other["versus"]), first)
 
     def compute(self, fit: Fitted, factor: bool = False) -> Found:
         """Find the intervals for a block of cells, the `status` bits to add, and `calibrate`."""

@@ -45,14 +45,14 @@ def variance_tests(
     x, y, w, quantiles, coef, n_obs = fit
     windows, own = _windows(n_obs, quantiles), np.arange(len(quantiles))
     sandwich, sums = sandwich_errors(
-        x, y, w, coef, quantiles, windows, blocking.starts, lagged=blocking.yearly, factor=factor
+        x, y, w, coef, quantiles, windows, blocking.starts, lagged=blocking.chained, factor=factor
     )
     variance = sandwich.variance
     dof = with_density_noise(sandwich.dof[:, None], fit)
     if draws is not None:
         variance = bootstrap_variance(x, y, w, quantiles, blocking.block, draws)
         variance *= sandwich.inflation[:, None, None]
-    if blocking.yearly:
+    if blocking.chained:
         n_years = sandwich.n_blocks[:, None, None, None]
         growth = persistence(sandwich.lagged, sandwich.variance, n_years)
         variance = variance * growth

@@ -1,6 +1,6 @@
 """The thresholds and the climatology that probabilities carry, as coordinates along `category`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -76,6 +76,7 @@ class Carried:
     cuts: xr.DataArray
     climate: xr.DataArray | None
     mismatch: str = ""  # why the limits do not apply to the observations
+    regrouped: bool = False  # they are another group's, and may well lie to one side of this one
 
     @classmethod
     def read(cls, forecast: Field, truth: Field | Data) -> Self | None:
@@ -97,11 +98,11 @@ class Carried:
     def take(self, rows: np.ndarray | slice) -> "Carried":
         """Return some of the times."""
         climate = None if self.climate is None else self.climate.isel(_row=rows)
-        return Carried(self.cuts.isel(_row=rows), climate, self.mismatch)
+        return replace(self, cuts=self.cuts.isel(_row=rows), climate=climate)
 
     def check_against(self, observed: xr.DataArray) -> None:
         """Warn of observations that are evidently measured from another zero than the limits."""
-        if observed.chunks or self.cuts.chunks:
+        if observed.chunks or self.cuts.chunks or self.regrouped:
             return
         if observed.sizes["_row"] < FEWEST_VALUES:
             if abs(observed.mean("_row")).max() < 1e-6 * abs(observed).max():

@@ -275,7 +275,7 @@ def _in_group(scoring: Scoring, by: By, label: str | int, knows_groups: bool) ->
     if knows_groups:
         return scoring
     if scoring.carried is not None and not scoring.record.too_short():
-        return replace(scoring, carried=replace(scoring.carried, climate=None))
+        return replace(scoring, carried=replace(scoring.carried, climate=None, regrouped=True))
     if scoring.rival:
         return scoring
     scoring.record.check_whole()

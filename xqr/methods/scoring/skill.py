@@ -10,7 +10,7 @@ import xarray as xr
 from xqr.core.arguments import Data, Floats, Ints, Name, check_count, check_share
 from xqr.core.cells.blocks import BlockFunction, Operand, Output, map_cells
 from xqr.core.cells.weights import CellWeights
-from xqr.core.errors import InputError
+from xqr.core.errors import InputError, warn
 from xqr.core.model import labelled, make_result, quantile_coord
 from xqr.core.reading.field import as_slice
 from xqr.core.status import Status
@@ -23,6 +23,7 @@ from xqr.methods.scoring.evidence import (
     skill_interval,
 )
 from xqr.methods.scoring.lineup import LAYERS, Scoring, score_forecast
+from xqr.regression.cycle import CycleCheck
 from xqr.regression.significance import FEWEST_BEYOND, false_discovery, thin_tail
 
 _FEWEST_YEARS = 5
@@ -113,6 +114,18 @@ def _pooled_totals(scoring: Scoring, totals: xr.Dataset, tested: bool) -> xr.Dat
     return scoring.pooled(totals).assign(times=times)
 
 
+def _warn_of_cycle(scoring: Scoring) -> None:
+    """Say so if a test could be passed by knowing the season. Lazy data is not read for it."""
+    record, check = scoring.record, CycleCheck.of(scoring.timeline)
+    if check is None or record.by or record.within is not None or record.values.chunks:
+        return
+    if check.is_common(scoring.observed.values.reshape(len(scoring.timeline), -1).T):
+        warn(
+            "the observations have a seasonal cycle that the reference lacks, so knowing the "
+            "season counts as skill; pass by='month', or score anomalies"
+        )
+
+
 def quantile_skill(scoring: Scoring, resampling: Resampling | None = None) -> xr.Dataset:
     """Return the variables of `skill` for one lead and group."""
     if scoring.reference is None:
@@ -125,7 +138,10 @@ def quantile_skill(scoring: Scoring, resampling: Resampling | None = None) -> xr
         "coverage": ("share of observations at or below the quantile", 0),
     }
     references, smooth = [scoring.reference], scoring.smooth
-    if smooth is None and resampling is not None and not scoring.rival:
+    tested = resampling is not None and not scoring.rival
+    if tested:
+        _warn_of_cycle(scoring)
+    if tested and smooth is None:
         smooth = scoring.record.held_out_smooth(quantiles).isel(_row=as_slice(scoring.rows))
     if smooth is not None:
         references.append(smooth)
@@ -143,7 +159,6 @@ def quantile_skill(scoring: Scoring, resampling: Resampling | None = None) -> xr
         outputs["status"] = Output(dtype=np.int16)
     n_obs = {"n_obs": Output(dtype=np.int32)}
     operands: list[Operand] = [scoring.forecast, scoring.observed, *references]
-    tested = resampling is not None and smooth is not None
     add_up = partial(
         _totals, quantiles=quantiles, starts=starts, tested=tested, in_turn=scoring.in_turn
     )
