@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import xqr
+from tests.saved import FOLDER
 from tests.synthetic import dates, index_and_rain
 
 
@@ -119,6 +120,72 @@ def test_choices_match_plain_loops(time):
             rmse = left_out_rmse(path, a, b, years[keep])
             np.testing.assert_allclose(model["validation_rmse"][:, site], rmse)
             np.testing.assert_allclose(model["coef"][:, site], path(a, b)[rmse.argmin()])
+
+
+def plain_outer_errors(path, x, y, years):
+    """The SSE of choosing anew without each fifth of the years, and that of the training means."""
+    rank = np.unique(years, return_inverse=True)[1]
+    sums = np.zeros(2)
+    for block in range(5):
+        out = rank * 5 // (rank.max() + 1) == block
+        best = left_out_rmse(path, x[~out], y[~out], years[~out]).argmin()
+        coef = path(x[~out], y[~out])[best]
+        for k, prediction in enumerate([coef[0] + x[out] @ coef[1:], y[~out].mean()]):
+            sums[k] += ((y[out] - prediction) ** 2).sum()
+    return sums
+
+
+@pytest.mark.parametrize("time", [dates(periods=32), dates("2000-01-01", 170, "MS")])
+@pytest.mark.parametrize(
+    ("options", "path"),
+    [
+        ({"select": "forward"}, plain_forward),
+        ({"ridge": [1, 30]}, lambda x, y: np.array([plain_ridge(x, y, k) for k in (1, 30)])),
+    ],
+)
+def test_a_choice_is_validated_by_folds_that_choose_anew(time, options, path):
+    x, y = problem(time=time, p=4)
+    y[: len(time) // 2, 1] = np.nan
+    years = time.year + (time.month == 12)
+    model = y.qr.least_squares(x, **options)
+    checks = model.qr.validate()
+    bars = model.qr.predict(x, quantiles=[0.5, 0.9], error="validation")
+    for site in range(3):
+        keep = y[:, site].notnull().values
+        values = y.values[keep, site]
+        sse, reference = plain_outer_errors(path, x.values[keep], values, years[keep])
+        rmse = np.sqrt(sse / keep.sum())
+        expected = [sse, rmse, 1 - sse / reference, 1 - rmse**2 / values.var()]
+        found = checks[["press", "rmse", "re", "ce"]].isel(site=site).to_dataarray()
+        np.testing.assert_allclose(found, expected)
+        multiple = stats.t.ppf(0.9, keep.sum() - model["n_parameters"].values[site])
+        np.testing.assert_allclose((bars[1] - bars[0])[:, site], multiple * rmse, rtol=1e-4)
+
+
+@pytest.mark.parametrize("cv", [None, xqr.Blocks(5)])
+def test_selecting_nothing_scores_exactly_zero(cv):
+    x, _ = problem(p=2)
+    values = np.random.default_rng(1).normal(280, 1, (40, 100))
+    y = xr.DataArray(values, {"time": x["time"]}, ("time", "site"), "y")
+    re = y.qr.least_squares(x, select="forward", cv=cv).qr.validate()["re"]
+    assert (re == 0).mean() > 0.2
+    assert not ((re != 0) & (abs(re) < 1e-7)).any()
+
+
+@pytest.mark.parametrize("options", [{"ridge": "auto"}, {"select": "forward"}])
+def test_a_choice_from_three_years_has_no_validation(options, warns_once):
+    x, y = problem(time=dates("2000-01-01", 119, "MS"), p=2)
+    y[35:, 0], y[47:, 1] = np.nan, np.nan
+    model = warns_once("1 have too few years", y.qr.least_squares, x, **options)
+    assert model["status"].values.tolist() == [64, 0, 0]
+    assert model["coef"].notnull().all()
+    assert model.qr.validate()["re"].isnull().values.tolist() == [True, False, False]
+
+
+@pytest.mark.parametrize("name", ["format1/stepwise", "format2/stepwise", "format2/ridge"])
+def test_a_saved_choice_without_its_validation_is_loud(name, warns_once):
+    model = xr.load_dataset(FOLDER / f"{name}.nc")
+    assert "re" in warns_once("flatters.*Fit it again", model.qr.validate)
 
 
 def test_stepwise_finds_the_true_terms_in_a_pool_larger_than_the_record():

@@ -34,6 +34,7 @@ MATCHING = ("hindcasts", "pairing")  # the attributes that tell a user what was 
 INTERNAL = (
     *("calibration_mean", "calibration_sst", "calibration_sse", "n_parameters", "max_leverage"),
     *("leverage_factor", "training_design", "training_rows", "training_mean", "fold"),
+    "press_reference",
     *SETTING_VARIABLES.values(),
 )
 

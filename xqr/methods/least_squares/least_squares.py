@@ -114,7 +114,8 @@ def least_squares(
     Dataset
         A model with ``coef(term, cells)``, ``status``, ``n_obs`` and ``press``. A chosen ridge adds
         ``penalty``, and `select` adds ``selected`` and ``entry_step``; both add the curve
-        ``validation_rmse``. With `cv`, also ``prediction``, ``observed`` and ``reference``.
+        ``validation_rmse``, and take ``press`` from five folds that each choose anew. With `cv`,
+        also ``prediction``, ``observed`` and ``reference``.
 
     References
     ----------

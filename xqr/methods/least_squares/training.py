@@ -13,7 +13,7 @@ from xqr.core.model import Labels, axis
 from xqr.core.status import Status
 from xqr.core.time.folds import Folds
 from xqr.methods.least_squares.selection import lowest, ridge_errors, stepwise_errors
-from xqr.regression.crossval import finish_mean, held_out
+from xqr.regression.crossval import finish_mean, held_out, training_mean
 from xqr.regression.problem import Regression
 from xqr.regression.record import (
     MEAN_LABELS,
@@ -36,6 +36,12 @@ _LABELS: Labels = {
     "validation_rmse": ("RMSE of the years left out", 1),
     "penalty": ("chosen ridge penalty", 0),
 }
+_CHOICE_LABELS: Labels = {
+    "press": ("sum of squared errors of folds that each made their own choice", 2),
+    "press_reference": ("sum of squared errors of those folds' training means", 2),
+}
+_OUTER_FOLDS = 5
+_FEWEST_YEARS = 3  # to choose from
 
 
 @dataclass(frozen=True)
@@ -78,9 +84,53 @@ def _estimate(
         found |= {"selected": selected, "entry_step": entry, "n_selected": best}
         dof = found["n_obs"][:, None] - steps - 1
         found["calibration_rmse"] = np.sqrt(fitted / np.where(dof > 0, dof, np.nan))
-    found["press"] = errors[np.arange(len(y)), best]
     found["validation_rmse"] = np.sqrt(errors / found["n_obs"].clip(min=1)[:, None])
     return found
+
+
+def _outer_folds(years: Ints, own_years: Ints) -> Folds:
+    """Cut the years that have data into blocks. Single years would resemble their neighbours."""
+    count = min(_OUTER_FOLDS, len(own_years))
+    block = np.searchsorted(own_years[:-1], years) * count // len(own_years)
+    test = block == np.arange(count)[:, None]
+    return Folds(~test, test)
+
+
+def _outer_errors(
+    x: Floats, y: Floats, w: Floats, years: Ints, tuning: Tuning, folds: Folds
+) -> tuple[Floats, Floats]:
+    """Return the SSE of choosing and fitting anew in each fold, and that of the folds' means."""
+    usable = usable_rows(x, y, w)
+
+    def predict(train: Bools, test: Bools) -> Floats:
+        coef = _estimate(x, y, w * train, years, tuning)["coef"]
+        return (coef[:, None] @ x[:, :, test])[:, 0]
+
+    def squared_error(prediction: Floats) -> Floats:
+        return np.where(usable, (prediction - y) ** 2, 0).sum(axis=1)
+
+    return squared_error(held_out(folds, predict)), squared_error(training_mean(y, usable, folds))
+
+
+def _validate_choice(
+    x: Floats, y: Floats, w: Floats, years: Ints, tuning: Tuning
+) -> dict[str, Floats]:
+    """Return `_outer_errors`, or NaN where a fold would have too few years to choose from.
+
+    The lowest point of the curve that made the choice would flatter: even noise has one.
+    """
+    distinct, starts = np.unique(years, return_index=True)
+    has_year = np.logical_or.reduceat(usable_rows(x, y, w), starts, axis=1)
+    # Cells share folds only if they share years, lest one block hold all of a short record.
+    patterns, pattern_of_cell = np.unique(has_year, axis=0, return_inverse=True)
+    press, reference = np.full((2, len(y)), np.nan)
+    for number in np.flatnonzero(patterns.sum(axis=1) > _FEWEST_YEARS):
+        cells = np.flatnonzero(pattern_of_cell == number)
+        own_x, own_w = (part if len(part) == 1 else part[cells] for part in (x, w))
+        folds = _outer_folds(years, distinct[patterns[number]])
+        errors = _outer_errors(own_x, y[cells], own_w, years, tuning, folds)
+        press[cells], reference[cells] = errors
+    return {"press": press, "press_reference": reference}
 
 
 def error_bars(
@@ -124,6 +174,10 @@ def _block(
         [Status.NO_DATA, Status.TOO_FEW_ROWS],
         (absent & found.get("selected", True)).any(axis=1) * Status.DROPPED_TERMS,
     )
+    if tuning.chooses:
+        found |= _validate_choice(x, y, w, years, tuning)
+        unvalidated = np.isnan(found["press"]) & ~np.isnan(found["coef"][:, 0])
+        status[unvalidated] |= Status.TOO_FEW_YEARS
     found["status"] = blame_predictors(status, y, x)
 
     def predict(train: Bools, test: Bools) -> Floats:
@@ -163,13 +217,17 @@ def fit_mean(
     y = regression.y
     years = y.timeline.season_year
     n_years = min(len(np.unique(years[rows])) for rows in (folds.train if folds else [slice(None)]))
-    if tuning.chooses and n_years < 3:
+    if tuning.chooses and n_years < _FEWEST_YEARS:
         raise InputError(
-            f"choosing by cross-validation needs 3 training years, but there are {n_years}; use a "
-            "longer record, or give ridge= a number and leave out select="
+            f"choosing by cross-validation needs {_FEWEST_YEARS} training years, but there are "
+            f"{n_years}; use a longer record, or give ridge= a number and leave out select="
         )
     outputs = fit_outputs(regression, quantiles, folds, of_mean=True)
     outputs |= {"rmse": Output(), "press": Output()}
+    labels = _LABELS
+    if tuning.chooses:
+        outputs["press_reference"] = Output()
+        labels = {**_LABELS, **_CHOICE_LABELS}
     outputs |= _tuning_outputs(len(regression.design.terms), tuning)
     outputs |= calibration_outputs(regression, None)
     block = partial(_block, years=years, tuning=tuning, folds=folds, quantiles=quantiles)
@@ -179,4 +237,4 @@ def fit_mean(
         fitted.coords["step"] = axis("step", steps, "number of predictors entered")
     elif tuning.chooses:
         fitted.coords["ridge"] = axis("ridge", np.array(tuning.penalties), "ridge penalty")
-    return label_fit(fitted, y, quantiles, folds, _LABELS)
+    return label_fit(fitted, y, quantiles, folds, labels)

@@ -29,10 +29,12 @@ Statistics = dict[str, xr.DataArray]
 
 _LABELS: Labels = {
     "re": ("reduction of error", 0),
+    "re_threshold": ("reduction of error that red-noise proxies seldom exceed", 0),
+    "re_pvalue": ("p-value of the reduction of error against red-noise proxies", 0),
     "ce": ("coefficient of efficiency", 0),
     "rmse": ("root mean squared error of validation", 1),
     "mse": ("mean squared error of validation", 2),
-    "press": ("sum of squared leave-one-out errors", 2),
+    "press": ("sum of squared errors of the rows left out", 2),
     "n_validation": ("number of times validated", 0),
     "r2": ("R squared of calibration", 0),
     "r2_adjusted": ("adjusted R squared of calibration", 0),
@@ -40,6 +42,7 @@ _LABELS: Labels = {
     "mse_calibration": ("residual mean square of calibration", 2),
     "n_obs": ("number of times fitted", 0),
 }
+_ROUNDING = 1e-10  # of a skill
 
 
 def _calibration(model: xr.Dataset) -> Statistics:
@@ -57,11 +60,17 @@ def _calibration(model: xr.Dataset) -> Statistics:
     }
 
 
+def _skill(sse: xr.DataArray, reference: xr.DataArray) -> xr.DataArray:
+    """Return 1 - sse / reference: zero, not a rounding error above it, for the reference itself."""
+    skill = 1 - ratio(sse, reference)
+    return skill.where(~(abs(skill) < _ROUNDING), 0)
+
+
 def _validation(
     sse: xr.DataArray, n: xr.DataArray, about_training: xr.DataArray, about_own: xr.DataArray
 ) -> Statistics:
     mse = ratio(sse, n)
-    skills = {"re": 1 - ratio(sse, about_training), "ce": 1 - ratio(sse, about_own)}
+    skills = {"re": _skill(sse, about_training), "ce": _skill(sse, about_own)}
     return skills | {"rmse": mse**0.5, "mse": mse, "n_validation": n.astype(np.int32)}
 
 
@@ -161,6 +170,31 @@ def _by_fold(series: xr.Dataset, model: xr.Dataset, settings: Settings) -> xr.Da
     return join_results(parts, xr.DataArray(axis("fold", numbers, "fold")))
 
 
+def _benchmark(model: xr.Dataset, re: xr.DataArray) -> Statistics:
+    """Return what red-noise proxies scored, where it was set against this very `re`."""
+    if "re_pvalue" not in model and "re_threshold" not in model:
+        return {}
+    require_variables(model, ["re", "re_threshold", "re_pvalue"], "keep all three, or none")
+    differs = abs(model["re"] - re) > 1e-6
+    if differs.chunks is None and differs.any():
+        warn(
+            "the red-noise benchmark holds for all the validated times, so for this selection it "
+            "is NaN; validate the whole model, or reconstruct from those times"
+        )
+    return {name: model[name].where(~differs) for name in ("re_threshold", "re_pvalue")}
+
+
+def _warn_if_flattered(model: xr.Dataset) -> None:
+    """Notice a model whose `press` is the lowest point of the curve that made its choice."""
+    chose = any(name in model for name in ("validation_rmse", "selected", "penalty"))
+    if chose and "press" in model and "press_reference" not in model:
+        warn(
+            "the model has no 'press_reference', so its 'press' is the error that chose its terms "
+            "or penalty, and flatters; without cv= or withheld data, so do 're', 'ce' and 'rmse'. "
+            "Fit it again, and keep all its variables"
+        )
+
+
 def _own_errors(model: xr.Dataset, settings: Settings, by_fold: bool) -> Any:
     """Return the statistics of a model's folds or, failing those, of its PRESS."""
     if by_fold or is_validated(model):
@@ -169,10 +203,11 @@ def _own_errors(model: xr.Dataset, settings: Settings, by_fold: bool) -> Any:
         found = (_by_fold if by_fold else _by_season)(series, model, settings)
         if settings["cv"] in ("loo", LeaveOut(1)) and not by_fold:
             found["press"] = found["mse"] * found["n_validation"]
-        return found
+        return found if by_fold else found.assign(_benchmark(model, found["re"]))
     if "press" in model:
         n, sst = model["n_obs"], model["calibration_sst"]
-        return _validation(model["press"], n, sst * ratio(n, n - 1) ** 2, sst)
+        about_others = sst * ratio(n, n - 1) ** 2  # the mean of all rows but the one left out
+        return _validation(model["press"], n, model.get("press_reference", about_others), sst)
     remedy = "use validate(x, observed) on withheld data, or cv= where the method takes it"
     require_variables(model, ["calibration_sse"], remedy)
     warn("there are only calibration statistics; fit with cv='loo', or pass x and observed")
@@ -192,8 +227,9 @@ def validate(
     With SSE the sum of squared validation errors, ``re = 1 - SSE / sum (y - training mean)^2``, and
     ``ce`` takes the mean of the validated times instead. Above zero, the model beats that mean.
     The errors are those on `x` and `observed` if given, else those of the model's ``cv=``, else,
-    for least squares, those of leaving out each row. Squared errors suit the mean and the median;
-    judge other quantiles by `skill`.
+    for least squares, those of leaving out each row or, if it chose its terms or penalty, of five
+    folds that each choose anew. Squared errors suit the mean and the median; judge other quantiles
+    by `skill`.
 
     Parameters
     ----------
@@ -212,7 +248,8 @@ def validate(
         Per cell, and per quantile if the model has them: ``re``, ``ce``, ``rmse``, ``mse`` and
         ``press`` of validation; ``r2``, ``r2_adjusted``, ``rmse_calibration`` and
         ``mse_calibration``. A quantile model has a ``press`` only from ``cv="loo"``. `mos`,
-        `cca` and `outreach` have no statistics of calibration.
+        `cca` and `outreach` have no statistics of calibration. The own errors of a reconstruction
+        with ``surrogates=`` come with ``re_threshold`` and ``re_pvalue``.
 
     References
     ----------
@@ -238,6 +275,7 @@ def validate(
         if "lead" in model.dims and "lead" not in series.dims:
             model = at_lead(model, as_list(x)[0], dim)
         found = dict(_by_season(series, model, settings))
+    _warn_if_flattered(model)
     if found:
         found["press"] = model.get("press", found.get("press", found["mse"] * np.nan))
     found |= _calibration(model)
