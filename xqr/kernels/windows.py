@@ -172,7 +172,7 @@ def fit_window(rule: Rule, fit: Fit, t: Floats, y: Floats, end: float) -> Window
 
 
 @inlined
-def _kernel_weight(kernel: int, distance: float, nearest: float) -> float:
+def kernel_weight(kernel: int, distance: float, nearest: float) -> float:
     """Return a weight up to a factor, which for the Gaussian keeps it from underflowing."""
     if kernel == GAUSSIAN:
         return np.exp(0.5 * (nearest - distance) * (nearest + distance))
@@ -195,7 +195,7 @@ def _smoother_row(
         i = low - 1 if left else high
         nearest = i if nearest < 0 else nearest
         distance = abs(t[i] - time) / window.scale
-        row[i] = _kernel_weight(rule.kernel, distance, abs(t[nearest] - time) / window.scale)
+        row[i] = kernel_weight(rule.kernel, distance, abs(t[nearest] - time) / window.scale)
         if high - low <= rule.order:
             least, out_of_reach = 1e-17 * row[i], row[i] < 1e-200
         elif out_of_reach or row[i] <= least:

@@ -9,11 +9,12 @@ import pytest
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.stats import normaltest
+from scipy.stats import chi2, normaltest
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
 import xqr
 from tests import outreach_oracle as oracle
+from tests.nulls.noise import Noise
 from tests.outreach_oracle import annual, bending, co2, plain_outreach, polynomial_band
 from tests.synthetic import dates
 from xqr.core.status import Status
@@ -214,9 +215,22 @@ def test_residual_checks_match_scipy_and_statsmodels():
         found = model.isel(year=stage)
         lagged = residuals[1:] @ residuals[:-1] / (residuals @ residuals)
         assert float(found["autocorrelation"]) == pytest.approx(lagged)
-        independence = acorr_ljungbox(residuals, [1])["lb_pvalue"].item()
+        statistic = acorr_ljungbox(residuals, [1])["lb_stat"].item()
+        # What a line leaves of white noise has the covariance I - H.
+        design = np.vander(t, 2)
+        covariance = np.eye(25) - design @ np.linalg.pinv(design)
+        of_noise = np.trace(covariance, 1) / np.trace(covariance)
+        independence = chi2.sf(statistic * (1 - of_noise / lagged) ** 2, 1)
         assert float(found["independence_pvalue"]) == pytest.approx(independence)
         assert float(found["normality_pvalue"]) == pytest.approx(normaltest(residuals).pvalue)
+
+
+@pytest.mark.parametrize("trend", ["polynomial", "local_linear"])
+def test_the_residual_checks_notice_persistence_and_skewness(trend):
+    y = Noise("skewed", 100, 0.6).field(50)
+    found = y.qr.outreach(98, trend=trend, diagnostics=True)
+    assert (found["independence_pvalue"] < 0.05).mean() > 0.9
+    assert (found["normality_pvalue"] < 0.05).mean() > 0.8
 
 
 @pytest.mark.parametrize(("count", "order", "window"), [(60, 1, 20), (90, 2, 30), (16, 1, 8)])

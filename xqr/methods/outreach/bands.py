@@ -93,6 +93,28 @@ class Bands:
             critical=_critical_values(count, None if self.kernel else self.order + 1, self.alpha),
         )
 
+    def white_correlation(self, n: Floats, pairs: Floats) -> Floats:
+        """Return the mean lag-one correlation of the residuals of `n` independent values.
+
+        It is negative, since the trend takes what neighbours share. It is NaN for the report's
+        bandwidth, which changes with the values.
+        """
+        from xqr.kernels.windows import kernel_weight
+
+        of_polynomial = -(self.order + 1) / n * pairs / (n - 1)
+        if self.kernel is None:
+            return of_polynomial
+        if not isinstance(self.bandwidth, float):
+            return np.full_like(n, np.nan)
+        reach = min(int(4 * self.bandwidth) + 1, 10_000)
+        number = 1 + list(KERNELS).index(self.kernel)
+        distances = np.abs(np.arange(-reach, reach + 1)) / self.bandwidth
+        weights = np.array([kernel_weight(number, distance, 0.0) for distance in distances])
+        residual = (distances == 0) - weights / weights.sum()
+        inside = residual[1:] @ residual[:-1] / max(residual @ residual, 1e-300)
+        # The two ends of a window cost about half of what a polynomial does.
+        return np.minimum(inside + of_polynomial / 2, of_polynomial)
+
     def groups(
         self, steps: Floats, y: Floats
     ) -> Iterator[tuple[Any, tuple["Rule", "Fit", Floats, Floats]]]:

@@ -50,7 +50,8 @@ def check_residuals(bands: Bands, steps: Floats, ends: Floats, y: Floats) -> dic
     count, pairs, lagged, second, third, fourth = sums
     n, pairs = np.where(count >= 8, count, np.nan), np.where(pairs > 0, pairs, np.nan)
     autocorrelation = lagged / second * (count - 1) / pairs  # gaps remove pairs, not correlation
-    ljung_box = n * (n + 2) / pairs * (lagged / second) ** 2
+    excess = lagged / second - bands.white_correlation(n, pairs)
+    ljung_box = n * (n + 2) / pairs * excess**2
     omnibus = _skewness_score(third / second * np.sqrt(n / second), n) ** 2
     omnibus += _kurtosis_score(n * fourth / second / second, n) ** 2
     return {
