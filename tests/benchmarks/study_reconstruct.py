@@ -1,4 +1,4 @@
-"""The tables of docs/reconstruct.md. Name some of paper, rings, recovery, coverage to run fewer."""
+"""The tables of docs/reconstruct.md. Name some of the studies, such as paper, to run fewer."""
 
 import sys
 import warnings
@@ -80,6 +80,27 @@ def rings():
         )
 
 
+def benchmark(surrogates=199):
+    """The RE of the 79 proxies that reach back to 998, beside that of red noise."""
+    proxies, temperature = paleo(REAL_DATA)
+    fixed = {"modes": 9, "ar": 1}
+    fits = {
+        "median, 9 modes, AR(1)": fixed,
+        "the same, split halves": fixed | {"cv": xqr.SplitHalves()},
+        "median, automatic": {},
+    }
+    rows = []
+    for name, options in fits.items():
+        model = temperature.qr.reconstruct(
+            proxies, period=(998, 1998), samples=0, surrogates=surrogates, **options
+        )
+        checks = model.qr.validate()
+        rows.append(
+            [name, *(f"{checks[k].item():.3f}" for k in ("re", "re_threshold", "re_pvalue"))]
+        )
+    print_table(["fit", "RE", "threshold", "p-value"], rows)
+
+
 def _grid_search(x, y, tau):
     """Return the least loss among exact fits at phi = -0.2, -0.19, ..., 0.95."""
     phi = xr.DataArray(np.arange(-20, 96) / 100, dims="candidate")
@@ -140,6 +161,6 @@ def coverage(networks=12):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", xqr.FitWarning)  # the tables count what did not converge
-    studies = {study.__name__: study for study in (paper, rings, recovery, coverage)}
+    studies = {study.__name__: study for study in (paper, rings, benchmark, recovery, coverage)}
     for chosen in sys.argv[1:] or studies:
         studies[chosen]()

@@ -26,6 +26,12 @@ def test_the_command_gives_the_functions_answer(run, records, folder):
     xr.testing.assert_allclose(xr.load_dataset("again.nc")["prediction"], expected["prediction"])
 
 
+def test_validate_prints_the_red_noise_benchmark(run, records):
+    run("reconstruct t.nc rings.nc --modes 3 --ar 1 --samples 0 --surrogates 19 -o past.nc")
+    header, row = run("validate past.nc").output.splitlines()[-2:]
+    assert dict(zip(header.split(), row.split(), strict=True))["re_pvalue"] == "0.050"
+
+
 def test_too_short_an_overlap_is_refused(refusal, records):
     message = refusal("reconstruct t.nc rings.nc --period 1995: --least-squares -o past.nc")
     assert "1995 to 1999" in message

@@ -2,12 +2,13 @@ import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import optimize, stats
 from statsmodels.stats.diagnostic import acorr_ljungbox, normal_ad
 from statsmodels.tsa.stattools import acf, pacf
 
 import xqr
 from tests.autoregressive import filtered, regression, with_intercept
+from tests.nulls.noise import Noise
 from tests.synthetic import dates, index_and_rain
 
 
@@ -25,9 +26,21 @@ def test_the_diagnostics_are_those_of_statsmodels():
     left = filtered(y.values - level(model, x), model["ar_coef"].values)
     assert_allclose(model["acf"], acf(left, nlags=10)[1:])
     assert_allclose(model["pacf"], pacf(left, 10, "ldb")[1:])
-    assert_allclose(model["ljung_box"], acorr_ljungbox(left, 10, model_df=2)["lb_pvalue"])
-    free = sorted(left, key=abs)[model.sizes["term"] + 1 :]
-    assert float(model["normality"]) == pytest.approx(normal_ad(np.array(free))[1])
+
+    def innovations(theta):
+        return filtered(y.values - with_intercept(x.values) @ theta[:3], theta[3:])
+
+    efficient = optimize.least_squares(innovations, np.zeros(5), ftol=1e-14, xtol=1e-14).fun
+    expected = acorr_ljungbox(efficient, 10, model_df=2)["lb_pvalue"]
+    assert_allclose(model["ljung_box"], expected, rtol=1e-4)
+    assert float(model["normality"]) == pytest.approx(normal_ad(efficient)[1], rel=1e-4)
+
+
+def test_the_checks_notice_a_missing_lag_and_skewed_innovations():
+    x, y = regression([0.3, 0.5], cells=(40,))
+    assert (y.qr.fit(x, 0.9, ar=1)["ljung_box"].isel(acf_lag=-1) < 0.05).mean() > 0.8
+    skewed = Noise("skewed", 80).field(40)
+    assert (skewed.qr.fit(Noise(years=80).predictor(), 0.9, ar=1)["normality"] < 0.05).mean() > 0.8
 
 
 def test_the_zeros_that_a_fit_forces_do_not_count_against_normality():
@@ -137,6 +150,48 @@ def test_confidence_intervals_cover_the_truth():
             <= ((model[f"{name}_lower"] < truth) & (truth < model[f"{name}_upper"])).mean()
             < 0.99
         )
+
+
+INTERVALS = {"ar": 1, "confidence": 0.95, "samples": 40}
+
+
+@pytest.mark.parametrize("ar", [1, "auto"])
+def test_thirty_years_keep_their_intervals_and_find_a_real_effect(ar):
+    noise = Noise(years=30, phi=0.5)
+    x = noise.predictor(40)
+    y = noise.field(40, signal=1.2 * x.values)
+    model = y.qr.fit(x, [0.1, 0.5, 0.9], **INTERVALS | {"ar": ar}).isel(term=1)
+    assert model["pvalue"].notnull().all()
+    assert ((model["pvalue"] < 0.05).mean("cell") > 0.7).all()
+    assert model["significant"].mean() > 0.6
+
+
+def test_the_standard_error_is_that_of_normal_theory():
+    x, y = regression(n=400, terms=1, cells=(10,))
+    model = y.qr.fit(x, 0.5, **INTERVALS | {"samples": 200})
+    half = (model["coef_upper"] - model["coef"]).isel(term=1).mean()
+    # A median has pi / 2 times the variance of a mean; the filtered predictor has 1 + phi^2.
+    assert half == pytest.approx(1.96 * np.sqrt(np.pi / 2 / (400 * 1.36)), rel=0.12)
+
+
+@pytest.mark.parametrize(("kind", "quantile"), [("normal", 0.02), ("dry", 0.3), ("dry", 0.5)])
+def test_a_far_tail_or_a_tie_has_no_interval(kind, quantile, warns_once):
+    noise = Noise(kind, 80)
+    y, x = noise.field(5), noise.predictor()
+    model = warns_once("5 have too few values beyond", y.qr.fit, x, [quantile, 0.9], **INTERVALS)
+    assert (model["status"] == 512).all()
+    assert model["coef"].notnull().all()
+    for name in ("pvalue", "coef_lower", "coef_upper", "ar_coef_lower"):
+        assert model[name].sel(quantile=quantile).isnull().all()
+    assert not model["significant"].sel(quantile=quantile).any()
+    assert model["pvalue"].sel(quantile=0.9).notnull().all()
+    assert (model["ar_coef_lower"].sel(quantile=0.9).isnull() == (kind == "dry")).all()
+
+
+def test_a_lag_that_was_not_fitted_has_no_interval():
+    x, y = regression(0.3, n=60, cells=(12,))
+    model = y.qr.fit(x, 0.5, **INTERVALS | {"ar": "auto"})
+    assert (model["ar_coef_lower"].isnull() == (model["lag"] > model["ar_order"])).all()
 
 
 def test_predictors_may_be_local():

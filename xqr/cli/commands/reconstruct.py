@@ -37,6 +37,9 @@ def _series(model: xr.Dataset) -> xr.Dataset:
     "--bootstrap", type=click.Choice(["gaussian", "empirical"]), help="How innovations are drawn."
 )
 @options.samples
+@click.option(
+    "--surrogates", type=int, metavar="N", help="Benchmark RE against N sets of red-noise proxies."
+)
 @options.confidence
 @options.seed
 @options.cv

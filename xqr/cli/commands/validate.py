@@ -12,7 +12,8 @@ from xqr.cli.tables import mean_table
 
 
 def _table(checks: xr.Dataset) -> str:
-    return mean_table(checks, ["r2", "r2_adjusted", "re", "ce", "rmse_calibration", "rmse"])
+    skills = ["r2", "r2_adjusted", "re", "re_threshold", "re_pvalue", "ce"]
+    return mean_table(checks, [*skills, "rmse_calibration", "rmse"])
 
 
 @job(summary=_table)

@@ -10,9 +10,11 @@ from xqr.core.status import Status
 from xqr.core.time.folds import Folds
 from xqr.methods.reconstruct.choice import MOST_MODES, Choice, Modes, choose, shortest_overlap
 from xqr.methods.reconstruct.proxies import Basis
-from xqr.regression.autoregression.bootstrap import Noise, refit, simulate, wald
+from xqr.methods.reconstruct.surrogates import RedNoise, rank_among, reduction_of_error
+from xqr.regression.autoregression.bootstrap import Noise, refit, simulate
 from xqr.regression.autoregression.errors import error_quantile, even_rows, spread_out
 from xqr.regression.autoregression.estimation import Estimator, HeldOut, Order, Series
+from xqr.regression.autoregression.inference import Uncertainty
 from xqr.regression.autoregression.outputs import describe_errors, join_levels
 from xqr.regression.crossval import held_out, training_mean, uncrossed
 from xqr.regression.record import calibration_block
@@ -23,6 +25,7 @@ Found = dict[str, np.ndarray]
 BANDS = ("lower", "upper", "quantile_lower", "quantile_upper")
 PER_PROXY = ("proxy_coef_lower", "proxy_coef_upper", "pvalue")
 _RISING = ("prediction", "held_out", "quantile_lower", "quantile_upper")
+_TEST_SAMPLES = 200  # a standard error needs fewer draws than the ends of a band
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,7 @@ class Recipe:
     empirical: bool
     confidence: float
     seed: int
+    surrogates: int
 
     @property
     def of_mean(self) -> bool:
@@ -62,6 +66,7 @@ class Cell:
     observed: Floats  # NaN where it is to be reconstructed
     steps: Ints
     folds: Folds | None
+    red_noise: RedNoise | None
 
     @cached_property
     def _rows(self) -> Ints:
@@ -87,6 +92,10 @@ class Cell:
     def _at_all_times(self, values: Floats) -> Floats:
         return spread_out(values, self._rows, len(self.steps))
 
+    def _fit(self, estimator: Estimator) -> tuple[Choice, HeldOut]:
+        choice = choose(self._series, estimator, self.recipe.modes, self.recipe.ar)
+        return choice, HeldOut.of(choice.series, estimator, int(choice.fit.order[0]))
+
     def reconstruct(self) -> Found:
         """Return all variables or, if there can be no fit, just the reason."""
         recipe, count = self.recipe, len(self._rows)
@@ -96,18 +105,20 @@ class Cell:
             return _unfitted(Status.NO_PREDICTOR, count)
         levels = []
         for estimator in recipe.estimators:
-            choice = choose(self._series, estimator, recipe.modes, recipe.ar)
-            held = HeldOut.of(choice.series, estimator, int(choice.fit.order[0]))
+            choice, held = self._fit(estimator)
             if np.isnan(choice.fit.mean[0] + held.spread):
                 return _unfitted(choice.fit.status[0] or Status.TOO_FEW_ROWS, choice.fit.n_obs[0])
             found = self._describe(choice, held, estimator)
-            found |= self._validate(choice, held, estimator)
+            found |= self._validate(estimator, choice, held)
             if recipe.samples:
                 found |= self._bootstrap(choice, held.spread, estimator)
+                found |= self._test(choice, estimator)
             levels.append(found)
         found = levels[0] if recipe.of_mean else join_levels(levels)
         if not recipe.of_mean:
             found |= {name: uncrossed(found[name]) for name in _RISING if name in found}
+        if self.red_noise is not None:
+            found |= self._benchmark(self.red_noise, found["held_out"], levels[0]["training_mean"])
         series, terms = self._series, 1 + found["modes"].max()
         coef = found["far_coef"][..., :terms]
         found |= calibration_block(series.x[:, :terms], series.y, series.w, coef)
@@ -126,7 +137,7 @@ class Cell:
         added = error_quantile(known, fit.phi, fit.mean, fit.offset, widen=False)[:, even]
         standard = fit.coef[:, 1:] @ basis.patterns[: choice.modes]
         slopes = standard / basis.std
-        return describe_errors(fit, estimator, choice.series.steps) | {
+        return describe_errors(choice.series, fit, estimator) | {
             "prediction": fit.coef @ self._x[terms] + added,
             "residual": residual,
             "coef": np.hstack([fit.coef[:, :1] - slopes @ basis.mean[:, None], slopes]),
@@ -139,7 +150,7 @@ class Cell:
             "n_obs": fit.n_obs,
         }
 
-    def _validate(self, choice: Choice, held: HeldOut, estimator: Estimator) -> Found:
+    def _validate(self, estimator: Estimator, choice: Choice, held: HeldOut) -> Found:
         """Predict held-out rows from the proxies alone, as the distant past must be."""
         rows, series = self._rows, self._series
 
@@ -163,6 +174,23 @@ class Cell:
             "training_mean": self._at_all_times(training_mean(series.y, series.w > 0, folds)),
         }
 
+    def _benchmark(self, red_noise: RedNoise, predicted: Floats, means: Floats) -> Found:
+        """Repeat every step with noise for proxies, and rank the real score among its scores."""
+        recipe = self.recipe
+
+        def score(levels: Floats) -> Floats:
+            by_level = uncrossed(levels.reshape(-1, len(self.steps)), axis=0)
+            return reduction_of_error(by_level, self.observed, means[0])
+
+        of_noise = []
+        # Every cell draws the same noise, so no result depends on how cells fall into blocks.
+        for proxies in red_noise.draws(recipe.surrogates, recipe.seed):
+            twin = replace(self, proxies=proxies)
+            levels = [twin._validate(each, *twin._fit(each)) for each in recipe.estimators]
+            of_noise.append(score(np.array([level["held_out"] for level in levels])))
+        ranked = rank_among(score(predicted), np.array(of_noise), recipe.confidence)
+        return {name: values if recipe.of_mean else values[None] for name, values in ranked.items()}
+
     def _bootstrap(self, choice: Choice, spread: float, estimator: Estimator) -> Found:
         """Refit simulated records, and reduce their paths to intervals."""
         recipe, fit, x = self.recipe, choice.fit, self._x[: choice.modes + 1]
@@ -173,9 +201,19 @@ class Cell:
         paths = simulate(x, self.observed, self.steps, drawn, noise, rng)
         tails = [0.5 - recipe.confidence / 2, 0.5 + recipe.confidence / 2]
         limits = np.concatenate([np.quantile(p, tails, axis=1, method="weibull") for p in paths])
+        return dict(zip(BANDS, limits[:, None], strict=True))
+
+    def _test(self, choice: Choice, estimator: Estimator) -> Found:
+        """Return the intervals of phi and of each proxy's coefficient, and its p-value."""
+        recipe, fit = self.recipe, choice.fit
+        samples = min(recipe.samples, _TEST_SAMPLES)
+        drawn = Uncertainty.of(choice.series, fit, estimator, recipe.ar, samples, recipe.seed)
         patterns = self._basis.patterns[: choice.modes]
-        error = (drawn.coef[:, 1:] @ patterns).std(axis=0)
-        per_proxy = wald(fit.coef[:, 1:] @ patterns, error, recipe.confidence)
-        low, high, _ = wald(fit.phi, drawn.phi.std(axis=0), recipe.confidence)
-        found = dict(zip(BANDS + PER_PROXY, (*limits[:, None], *per_proxy), strict=True))
-        return found | {"ar_coef_lower": low, "ar_coef_upper": high}
+        estimate, draws = (coef[:, 1:] @ patterns for coef in (fit.coef, drawn.coef))
+        test = drawn.test(estimate, draws, recipe.confidence)
+        return drawn.ar_limits(fit, recipe.confidence) | {
+            "proxy_coef_lower": test["lower"],
+            "proxy_coef_upper": test["upper"],
+            "pvalue": test["pvalue"],
+            "status": fit.status | drawn.status,
+        }

@@ -9,6 +9,7 @@ from xqr.core.arguments import Floats, Ints
 from xqr.core.cells.blocks import Output
 from xqr.core.time.folds import Folds
 from xqr.methods.reconstruct.cell import BANDS, PER_PROXY, Cell, Found, Recipe
+from xqr.methods.reconstruct.surrogates import BENCHMARK, RedNoise
 from xqr.regression.autoregression.outputs import error_outputs, without_levels
 
 _CALIBRATION = ("calibration_mean", "calibration_sst", "n_parameters", "max_leverage")
@@ -26,6 +27,7 @@ class Job:
     backward: bool
     overlap: Ints  # the rows at which the target is given
     folds: Folds | None
+    red_noise: RedNoise | None  # in the order in which time is to run
 
     @property
     def outputs(self) -> dict[str, Output]:
@@ -38,6 +40,7 @@ class Job:
         outputs |= {"observed": Output(times), "held_out": series, "training_mean": Output(times)}
         outputs |= {"coef": Output(level | {"term": n_proxies + 1}), "proxy_coef": per_proxy}
         outputs |= dict.fromkeys(PER_PROXY if recipe.samples else (), per_proxy)
+        outputs |= dict.fromkeys(BENCHMARK if recipe.surrogates else (), Output(level))
         outputs |= {"status": Output(dtype=np.int16), "n_obs": Output(dtype=np.int32)}
         outputs |= {"modes": Output(level, np.int16), "innovation_spread": Output(level)}
         if recipe.modes == "auto":
@@ -63,7 +66,8 @@ class Job:
         proxies, steps = self.proxies[:, ::sign], sign * self.steps[::sign]
         folds = self.folds and self.folds.take(slice(None, None, sign))
         for index, observed in enumerate(found["observed"]):
-            cell = Cell(self.recipe, proxies, observed[::sign], steps, folds).reconstruct()
+            one = Cell(self.recipe, proxies, observed[::sign], steps, folds, self.red_noise)
+            cell = one.reconstruct()
             for name in cell.keys() & outputs.keys():
                 values = cell[name][0]
                 values = values[..., ::sign] if self.time in outputs[name].sizes else values

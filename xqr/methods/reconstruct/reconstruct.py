@@ -30,6 +30,7 @@ from xqr.methods.reconstruct.choice import shortest_overlap
 from xqr.methods.reconstruct.job import Job
 from xqr.methods.reconstruct.labels import label_reconstruction
 from xqr.methods.reconstruct.proxies import Basis, Proxies, gather
+from xqr.methods.reconstruct.surrogates import RedNoise, fewest_surrogates
 from xqr.regression.autoregression.bootstrap import SAMPLES
 from xqr.regression.autoregression.errors import spread_out
 from xqr.regression.autoregression.estimation import Estimator, check_order
@@ -76,6 +77,21 @@ def _folds(cv: CV, y: Field, overlap: Ints, n_rows: int) -> Folds | None:
     return Folds(*(spread_out(mask, overlap, n_rows, 0) > 0 for mask in folds))
 
 
+def _count_surrogates(surrogates: int | None, confidence: float) -> int:
+    if surrogates is None or surrogates == 0:
+        return 0
+    name = f"at confidence={confidence:g}, surrogates, unless it is 0,"
+    return check_count(name, surrogates, max(fewest_surrogates(confidence), 1))
+
+
+def _red_noise(proxies: Proxies, backward: bool) -> RedNoise:
+    """Describe the proxies over their whole span, in the order in which time is to run."""
+    sign = -1 if backward else 1
+    steps = sign * proxies.times.timeline.steps[::sign]
+    with one_blas_thread():
+        return RedNoise.like(proxies.values[:, ::sign], steps)
+
+
 def reconstruct(
     data: Data,
     proxies: Predictors,
@@ -92,6 +108,7 @@ def reconstruct(
     direction: Literal["backward", "forward"] = "backward",
     ar_steps: Literal["joint", "alternating"] = "joint",
     cv: CV = None,
+    surrogates: int | None = None,
     seed: int = 0,
     lag: Lag = None,
     target: Name = None,
@@ -127,7 +144,7 @@ def reconstruct(
     bootstrap : "gaussian" or "empirical"
         How innovations are drawn. Both have the spread found in held-out blocks.
     confidence : float
-        The level of all intervals.
+        The level of all intervals, and of ``re_threshold``.
     modes_from : "calibration" or "all"
         The years that the scaling and the components are found from.
     direction : "backward" or "forward"
@@ -137,6 +154,9 @@ def reconstruct(
     cv : "loo" or a scheme, optional
         Folds for `validate`, in each of which the components, `modes` and `ar` are found anew.
         By default it uses the ten blocks, with those three kept as found from all years.
+    surrogates : int, optional
+        Repeat the fit and its validation with so many sets of red noise for proxies, such as 200.
+        Unrelated proxies can score a positive RE, above all on a target with a trend.
     seed : int
         Seeds the draws, which are the same in every cell.
     lag : int or mapping, optional
@@ -151,6 +171,8 @@ def reconstruct(
         prediction interval of the target; ``quantile_lower`` and ``quantile_upper``, the
         confidence interval of the quantile; ``ar_coef``, ``ar_order``, ``modes`` and diagnostics.
         ``proxy`` lists the proxies in use, each with its ``proxy_coef`` and ``pvalue``.
+        `surrogates` adds ``re``, as `validate` gives it; ``re_threshold``, which noise exceeds
+        with chance 1 - `confidence`; and ``re_pvalue``.
 
     References
     ----------
@@ -172,6 +194,7 @@ def reconstruct(
     check_choice("direction", direction, ("backward", "forward"))
     if least_squares and list(levels) != [0.5]:
         raise InputError("least_squares=True reconstructs the mean; leave out quantiles=")
+    confidence = check_share("confidence", confidence)
     samples = SAMPLES if samples is None else samples
     estimators = (Estimator(float(tau), ar_steps == "alternating") for tau in levels)
     automatic = modes is None or (isinstance(modes, str) and modes == "auto")
@@ -182,8 +205,9 @@ def reconstruct(
         modes_from == "all",
         0 if samples == 0 else check_count("samples, unless it is 0,", samples, 2),
         bootstrap == "empirical",
-        check_share("confidence", confidence),
+        confidence,
         check_count("seed", seed, 0),
+        _count_surrogates(surrogates, confidence),
     )
     lag = check_lag(lag)
     y = at_valid_time(as_field(data, target_name(data, target, as_list(proxies)), dim))
@@ -195,7 +219,9 @@ def reconstruct(
     y, overlap, pairing = _overlap(y, chosen, recipe)
     time, steps = chosen.times.time, chosen.times.timeline.steps
     folds = _folds(cv, y, overlap, len(steps))
-    job = Job(recipe, chosen.values, n_modes, time, steps, direction == "backward", overlap, folds)
+    backward = direction == "backward"
+    red_noise = _red_noise(chosen, backward) if recipe.surrogates else None
+    job = Job(recipe, chosen.values, n_modes, time, steps, backward, overlap, folds, red_noise)
     fitted = map_cells(job, [y.data], job.outputs, y.cells, cost=10_000)
     model = label_reconstruction(fitted, job, y, chosen, levels)
     settings = target_settings(y, "mean" if least_squares else "quantiles")
@@ -204,7 +230,7 @@ def reconstruct(
     settings |= {"frequency": chosen.times.timeline.frequency, "direction": direction}
     settings |= {"modes": modes, "ar": ar, "ar_steps": ar_steps, "modes_from": modes_from}
     settings |= {"samples": samples, "bootstrap": bootstrap, "confidence": confidence}
-    settings |= {"least_squares": least_squares, "cv": cv, "seed": seed}
+    settings |= {"least_squares": least_squares, "cv": cv, "seed": seed, "surrogates": surrogates}
     if lag is not None:
         pairing += f", the proxies being moved by lag={lag}"
     model = model.assign_attrs(proxies=chosen.report, pairing=pairing)

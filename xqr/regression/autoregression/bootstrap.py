@@ -1,5 +1,6 @@
 """The residual bootstrap of one series with autoregressive errors."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from statistics import NormalDist
 from typing import Self
@@ -20,6 +21,7 @@ class Noise:
 
     spread: float
     pool: Floats | None = None
+    blur: Floats | None = None  # for each value of the pool, the spread of Gaussian noise to add
 
     @classmethod
     def empirical(cls, spread: float, fit: Fits, estimator: Estimator) -> Self:
@@ -31,7 +33,12 @@ class Noise:
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, int]) -> Floats:
         """Return independent innovations."""
-        unit = rng.standard_normal(shape) if self.pool is None else rng.choice(self.pool, shape)
+        if self.pool is None:
+            return self.spread * rng.standard_normal(shape)
+        chosen = rng.choice(len(self.pool), shape)
+        unit = self.pool[chosen]
+        if self.blur is not None:
+            unit += self.blur[chosen] * rng.standard_normal(shape)
         return self.spread * unit
 
     def quantile(self, tau: float | None) -> float:
@@ -57,6 +64,19 @@ def batches(count: int, length: int) -> list[slice]:
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
 
+def simulated_errors(
+    phi: Floats, steps: Ints, noise: Noise, samples: int, rng: np.random.Generator
+) -> Iterator[Floats]:
+    """Yield batches of (draw, row) from the process whose `phi` is (1, lag)."""
+    from xqr.kernels.recursion import carry
+
+    rows, _ = even_rows(steps)
+    for batch in batches(samples, rows[-1] + 1):
+        shocks = noise.draw(rng, (batch.stop - batch.start, rows[-1] + 1))
+        carried_over = carry(np.full_like(shocks, np.nan), phi.repeat(len(shocks), axis=0), shocks)
+        yield (carried_over + shocks)[:, rows]
+
+
 def refit(
     series: Series,
     fit: Fits,
@@ -66,18 +86,13 @@ def refit(
     rng: np.random.Generator,
 ) -> Refits:
     """Simulate a single fitted series anew `samples` times, and fit each at the same order."""
-    from xqr.kernels.recursion import carry
-
     order, mean = int(fit.order[0]), fit.mean[0]
     expected = series.y - fit.residual + mean  # NaN in the gaps, which the draws so share
     # The noise's own quantile is not quite where the fit has it, which would bias every intercept.
     misplaced = noise.quantile(estimator.tau) - fit.offset[0]
-    rows, _ = even_rows(series.steps)
     found = []
-    for batch in batches(samples, rows[-1] + 1):
-        shocks = noise.draw(rng, (batch.stop - batch.start, rows[-1] + 1))
-        errors = carry(np.full_like(shocks, np.nan), fit.phi.repeat(len(shocks), axis=0), shocks)
-        anew = replace(series, y=expected + (errors + shocks)[:, rows])
+    for errors in simulated_errors(fit.phi, series.steps, noise, samples, rng):
+        anew = replace(series, y=expected + errors)
         drawn = estimator.fit(anew, order, fit.phi.shape[1])
         shift = misplaced / (1 - drawn.phi.sum(axis=1))
         drawn.coef[:, 0] -= shift
@@ -104,13 +119,3 @@ def simulate(
         target[:, batch] = (level + shocks[:, rows]).T
         quantile[:, batch] = (level + quantile_offset(phi, mean[:, 0])[:, None]).T
     return target, quantile
-
-
-def wald(estimate: Floats, error: Floats, confidence: float) -> tuple[Floats, Floats, Floats]:
-    """Return the interval and two-sided p-value of normal estimates with these standard errors."""
-    from scipy.special import ndtr, ndtri
-
-    half = ndtri(0.5 + confidence / 2) * error
-    with np.errstate(divide="ignore", invalid="ignore"):
-        pvalue = np.where((estimate == 0) & (error == 0), 1.0, 2 * ndtr(-np.abs(estimate) / error))
-    return estimate - half, estimate + half, pvalue

@@ -10,18 +10,17 @@ from xqr.core.arguments import Bools, Floats, Ints, check_count, check_share
 from xqr.core.errors import InputError
 from xqr.core.model import Labels
 from xqr.core.settings import Settings
-from xqr.core.status import Status
 from xqr.core.time.folds import Folds
-from xqr.regression.autoregression.bootstrap import SAMPLES, Noise, refit, wald
+from xqr.regression.autoregression.bootstrap import SAMPLES
 from xqr.regression.autoregression.errors import far_uncertainty, row_spread
 from xqr.regression.autoregression.estimation import (
     Estimator,
     Fits,
-    HeldOut,
     Order,
     Series,
     check_order,
 )
+from xqr.regression.autoregression.inference import Uncertainty
 from xqr.regression.autoregression.outputs import (
     ERROR_LABELS,
     describe_errors,
@@ -57,6 +56,7 @@ class _Intervals:
     confidence: float
     samples: int
     seed: int
+    ar: Order
 
     @classmethod
     def of(cls, options: Settings) -> "_Intervals":
@@ -64,25 +64,24 @@ class _Intervals:
             raise InputError("with ar=, intervals come from the bootstrap; leave out interval=")
         draws = SAMPLES if options["samples"] is None else options["samples"]
         level = check_share("confidence", options["confidence"])
-        return cls(level, check_count("samples", draws, 2), check_count("seed", options["seed"], 0))
+        seed = check_count("seed", options["seed"], 0)
+        return cls(level, check_count("samples", draws, 2), seed, options["ar"])
 
     def __call__(self, series: Series, fits: Fits, estimator: Estimator) -> dict[str, np.ndarray]:
         """Bootstrap the standard errors of one series after another."""
-        coef_error, phi_error = np.full_like(fits.coef, np.nan), np.full_like(fits.phi, np.nan)
+        found = {name: np.full_like(fits.coef, np.nan) for name in _INTERVAL_LABELS}
+        found |= {f"ar_coef_{end}": np.full_like(fits.phi, np.nan) for end in ("lower", "upper")}
         status = fits.status.copy()
         for cell in np.flatnonzero(~np.isnan(fits.mean)).tolist():
             one, fit = series.pick([cell]), fits.pick([cell])
-            spread = HeldOut.of(one, estimator, int(fit.order[0])).spread
-            if np.isnan(spread):
-                status[cell] |= Status.TOO_FEW_YEARS
-                continue
-            noise, rng = Noise.empirical(spread, fit, estimator), np.random.default_rng(self.seed)
-            drawn = refit(one, fit, estimator, noise, self.samples, rng)
-            coef_error[cell], phi_error[cell] = drawn.coef.std(axis=0), drawn.phi.std(axis=0)
-        names = "coef_lower", "coef_upper", "pvalue", "ar_coef_lower", "ar_coef_upper"
-        limits = wald(fits.coef, coef_error, self.confidence)
-        ar_limits = wald(fits.phi, phi_error, self.confidence)[:2]
-        return dict(zip(names, limits + ar_limits, strict=True)) | {"status": status}
+            drawn = Uncertainty.of(one, fit, estimator, self.ar, self.samples, self.seed)
+            test = drawn.test(fit.coef, drawn.coef, self.confidence)
+            own = {"coef_lower": test["lower"], "coef_upper": test["upper"]}
+            own |= {"pvalue": test["pvalue"], **drawn.ar_limits(fit, self.confidence)}
+            for name, values in own.items():
+                found[name][cell] = values[0]
+            status[cell] |= drawn.status
+        return found | {"status": status}
 
 
 @dataclass(frozen=True)
@@ -115,7 +114,7 @@ class _Job:
     def _level(self, series: Series, estimator: Estimator) -> dict[str, np.ndarray]:
         fits = estimator.fit(series, self.ar)
         found = {"coef": fits.coef, "status": fits.status, "n_obs": fits.n_obs}
-        found |= describe_errors(fits, estimator, self.steps)
+        found |= describe_errors(series, fits, estimator)
         found["far_coef"] = fits.far_coef(widen=True)
         if self.intervals is not None:
             found |= self.intervals(series, fits, estimator)

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Ints
+from xqr.core.arguments import Floats, Ints
 from xqr.core.cells.blocks import Output
 from xqr.core.model import Labels, counting
 from xqr.regression.autoregression.diagnostics import (
@@ -15,7 +15,14 @@ from xqr.regression.autoregression.diagnostics import (
     partial_autocorrelation,
 )
 from xqr.regression.autoregression.errors import row_mean, row_spread
-from xqr.regression.autoregression.estimation import TEST_LAGS, Estimator, Fits, Order, lag_count
+from xqr.regression.autoregression.estimation import (
+    TEST_LAGS,
+    Estimator,
+    Fits,
+    Order,
+    Series,
+    lag_count,
+)
 
 ERROR_LABELS: Labels = {
     "ar_coef": ("autoregressive coefficient of the errors", 0),
@@ -56,9 +63,27 @@ def without_levels(outputs: Mapping[str, Output]) -> dict[str, Output]:
     }
 
 
-def describe_errors(fits: Fits, estimator: Estimator, steps: Ints) -> dict[str, np.ndarray]:
+def _tests(series: Series, fits: Fits, estimator: Estimator) -> dict[str, Floats]:
+    """Test the innovations of least squares with the same terms and order.
+
+    Both tests assume an efficient fit. Away from the median a quantile fit is far from one, and
+    its mere error in phi would pass for autocorrelation.
+    """
+    innovation = fits.innovation.copy()
+    if estimator.tau is not None:
+        for order in np.unique(fits.order).tolist():
+            alike = np.flatnonzero(fits.order == order)
+            innovation[alike] = Estimator(None).fit(series.pick(alike), order).innovation
+    acf = autocorrelation(innovation, series.steps, TEST_LAGS) + 0 * fits.coef[:, :1]
+    return {
+        "normality": anderson_darling(innovation),
+        "ljung_box": ljung_box(acf, fits.n_obs, fits.order),
+    }
+
+
+def describe_errors(series: Series, fits: Fits, estimator: Estimator) -> dict[str, np.ndarray]:
     """Return the error model and the diagnostics of each series at one quantile."""
-    acf = autocorrelation(fits.innovation, steps, TEST_LAGS) + 0 * fits.coef[:, :1]
+    acf = autocorrelation(fits.innovation, series.steps, TEST_LAGS) + 0 * fits.coef[:, :1]
     return {
         "ar_coef": fits.phi,
         "ar_order": fits.order,
@@ -66,10 +91,9 @@ def describe_errors(fits: Fits, estimator: Estimator, steps: Ints) -> dict[str, 
         "residual_mean": fits.mean,
         "innovation_mean": row_mean(fits.innovation),
         "innovation_std": row_spread(fits.innovation),
-        "normality": anderson_darling(estimator.free_innovations(fits)),
         "acf": acf,
         "pacf": partial_autocorrelation(acf),
-        "ljung_box": ljung_box(acf, fits.n_obs, fits.order),
+        **_tests(series, fits, estimator),
     }
 
 
