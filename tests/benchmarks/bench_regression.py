@@ -37,12 +37,28 @@ def _costs(name, y, x, quantiles):
     bare, fit, sandwich, short, long, cold = best_times(
         partial(_bare_fit, y, x, quantiles),
         partial(xqr.fit, y, x, quantiles),
-        partial(xqr.fit, y, x, quantiles, confidence=0.95),
+        partial(xqr.fit, y, x, quantiles, confidence=0.95, interval="sandwich"),
         *(partial(xqr.fit, *few, quantiles, confidence=0.95, samples=n) for n in (10, 10 + DRAWS)),
         lambda: [_bare_fit(y, x, [level]) for level in quantiles],
     )
     draw = 10 * (long - short) / DRAWS
     return [name, f"{fit / bare - 1:+.0%}", f"{sandwich / fit - 1:+.0%}", f"{draw / cold:.2f}"]
+
+
+def _rank_cost(name, y, x=None):
+    """The time of a fit with the rank interval, over that of the fit alone."""
+    fit = partial(xqr.trend, y, FIVE) if x is None else partial(xqr.fit, y, x, FIVE)
+    alone, ranks = best_times(fit, partial(fit, confidence=0.95, interval="rank"))
+    return [name, f"{ranks / alone:.1f}"]
+
+
+def _dither_cost(name, y):
+    """The time of the default trend, over that of one that does not dither."""
+    times = []
+    for values in (y, y.round(2), (3 * y).round()):
+        exact, default = best_times(partial(xqr.trend, values, dither=False), values.qr.trend)
+        times.append(f"{default / exact:.2f}")
+    return [name, *times]
 
 
 def _peak(y, samples):
@@ -63,6 +79,14 @@ def main():
         ]
         header = ["validation sums", "sandwich (target +50%)", "draw / cold fit (target < 1)"]
         print_table(["problem", *header], rows)
+
+        rows = [_rank_cost(f"trend of {n} years", noise(n, 1, 0.5, 20000)) for n in (30, 70, 150)]
+        rows.append(_rank_cost("trend of 2700 days", noise(30, 90, 0.5, 500)))
+        rows.append(_rank_cost("fit of 70 years x 2 terms", *_problem(70, 1, 2, 20000)))
+        print_table(["rank interval, 5 quantiles", "times the fit (target 5)"], rows)
+        rows = [_dither_cost("70 years", noise(70, 1, 0.5, 20000))]
+        rows.append(_dither_cost("2700 days", noise(30, 90, 0.5, 1000)))
+        print_table(["dither='auto'", "unrounded", "finely rounded", "whole units"], rows)
 
         y = noise(30, 90, 0.5, 2)
         print_table(["draws", "peak memory"], [[n, _peak(y, n)] for n in (100, 1000)])

@@ -112,3 +112,10 @@ def test_a_csv_has_one_row_for_each_cell_and_quantile(line, column, expected, ru
     table = pd.read_csv("model.csv").set_index(["quantile", "lat", "lon"]).sort_index()
     np.testing.assert_allclose(table[column], expected().values.ravel())
     assert not [name for name in table if "calibration" in name or "leverage" in name]
+
+
+@pytest.mark.parametrize(("word", "dither"), [("no", False), ("0.5", 0.5), ("yes", True)])
+def test_dither_and_block(word, dither, run):
+    RAIN.round().to_netcdf("whole.nc")
+    run(f"trend whole.nc --dither {word} --confidence 0.9 --interval rank --block 0 -o model.nc")
+    assert_saved("model.nc", RAIN.round().qr.trend(dither=dither, confidence=0.9, block=0))

@@ -17,12 +17,11 @@ MOST_MAPS = 0.1
 
 @dataclass(frozen=True)
 class Rates:
-    """Shares at the worst quantile; those of `false` and `missed` are of the cells answered."""
+    """The first two are shares of the cells that were answered, at the worst quantile."""
 
     false: float  # p-values under 5%
     missed: float  # 95% intervals without the truth, which is zero
-    maps: float  # maps with any discovery, over all quantiles' maps
-    withheld: float  # cells without a p-value
+    maps: float  # those with any discovery, among the maps of all quantiles that were answered
 
 
 @dataclass(frozen=True)
@@ -61,6 +60,6 @@ class Experiment:
         if "lower" in found:
             missed = ((found["lower"] > 0) | (found["upper"] < 0)).sum(cells) / enough
         if "significant" in found:
-            discovered = found["significant"].any(cells[1:]).mean()
-        worst = [false, missed, discovered, 1 - answered / total]
+            discovered = found["significant"].any(cells[1:]).where(enough.notnull()).mean()
+        worst = [false, missed, discovered]
         return Rates(*(float(np.fmax.reduce(np.ravel(shares))) for shares in worst))

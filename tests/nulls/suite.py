@@ -2,4 +2,9 @@
 
 from tests.nulls import autoregression, coefficients, outreach, skill
 
-EXPERIMENTS = [*coefficients.EXPERIMENTS, *skill.EXPERIMENTS, *autoregression.EXPERIMENTS, *outreach.EXPERIMENTS]
+EXPERIMENTS = [
+    *coefficients.EXPERIMENTS,
+    *skill.EXPERIMENTS,
+    *autoregression.EXPERIMENTS,
+    *outreach.EXPERIMENTS,
+]

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 import xarray as xr
 
-import xqr
 from tests.nulls.noise import Noise
 from xqr.core.reading.field import as_field
 from xqr.core.status import Status
@@ -82,5 +81,3 @@ def test_the_check_matches_plain_least_squares():
         expected.append(left < 0.75 * without and ratio > 12)
     assert 50 < sum(expected) < 150
     assert list(check(x, y, np.ones((1, 144))).obvious) == expected
-
-

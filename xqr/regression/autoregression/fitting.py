@@ -13,13 +13,7 @@ from xqr.core.settings import Settings
 from xqr.core.time.folds import Folds
 from xqr.regression.autoregression.bootstrap import SAMPLES
 from xqr.regression.autoregression.errors import far_uncertainty, row_spread
-from xqr.regression.autoregression.estimation import (
-    Estimator,
-    Fits,
-    Order,
-    Series,
-    check_order,
-)
+from xqr.regression.autoregression.estimation import Estimator, Fits, Order, Series, check_order
 from xqr.regression.autoregression.inference import Uncertainty
 from xqr.regression.autoregression.outputs import (
     ERROR_LABELS,
