@@ -1,4 +1,4 @@
-"""The tables of docs/verification.md: tails, CRPS, the test of skill, and real forecasts."""
+"""The tables of docs/verification.md: tails, CRPS, dry cells, the test of skill, and real forecasts."""
 
 import numpy as np
 import xarray as xr
@@ -6,6 +6,7 @@ from scipy import integrate, stats
 
 import xqr
 from tests.benchmarks.timing import REAL_DATA, print_table
+from tests.methods.mos.test_dry import dry_world, tercile_errors
 
 LEVELS = {
     3: [0.1, 0.5, 0.9],
@@ -18,6 +19,7 @@ SHAPES = {
     "exponential": stats.expon(),
     "Student's t, 4 degrees": stats.t(4),
 }
+DRY_SHARES = (0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 PAIRS = {
     "tanzania": ("flor_b01", "flor_a06", "cansipsv2"),
     "india": ("cansips_ic3", "ccsm4"),
@@ -40,6 +42,16 @@ def interpolation(name, shape, levels):
     exact = integrate.quad(lambda y: shape.cdf(y) * shape.sf(y), *shape.ppf([1e-9, 1 - 1e-9]))[0]
     errors = np.abs(1 - above[:-2] - inner).max(), *above[-2:]
     return name, len(levels), *(f"{error:.3f}" for error in errors), f"{crps / exact - 1:+.1%}"
+
+
+def dry_cells(predictable, shape):
+    """The largest error of a tercile's mean probability, in points, at each share of dry years."""
+    errors = []
+    for dry in DRY_SHARES:
+        rain, hindcast = dry_world(dry, predictable, shape)
+        model = rain.qr.mos(hindcast, cv=xqr.Withhold(1030))
+        errors.append(np.abs(tercile_errors(model.qr.probabilities()[:, 30:], rain[30:])).max())
+    return f"{predictable:.0%}", shape, *(f"{100 * error:.0f}" for error in errors)
 
 
 def rejections(years, correlation, cells=2000):
@@ -70,6 +82,10 @@ def main():
     print_table(
         ["distribution", "quantiles", "worst error inside", "0.05 tail", "0.01 tail", "CRPS error"],
         [interpolation(*shape, levels) for shape in SHAPES.items() for levels in LEVELS.values()],
+    )
+    print_table(
+        ["predictable", "gamma shape", *(f"{dry:.0%} dry" for dry in DRY_SHARES)],
+        [dry_cells(share, shape) for share in (0, 0.3, 0.7) for shape in (0.6, 2)],
     )
     print_table(
         ["years", "correlation", "p <= 0.05, median", "at 0.9", "significant, median", "at 0.9"],

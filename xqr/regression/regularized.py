@@ -6,6 +6,7 @@ from xqr.core.arguments import Bools, Floats, Ints
 from xqr.core.status import Status
 from xqr.kernels.flags import extreme_flag
 from xqr.regression.crossval import finish, held_out
+from xqr.regression.dry import is_dry
 from xqr.regression.exact import Plan
 from xqr.regression.record import blame_predictors, calibration_block, usable_rows
 from xqr.regression.significance import normal_quantiles
@@ -19,6 +20,8 @@ _INTERCEPT_ROWS, _SLOPE_ROWS = 10.0, 50.0
 _EXPECTED_SHARE = 0.2
 # Beyond this, a quantile is put exactly on a tie: a hair above zero, it would forecast rain.
 _FULL_PULL = 0.7
+# Above this level, too few rows exceed a quantile to say how far to draw it down.
+_HIGHEST_COUNTED = 0.8
 
 
 def residual_quantiles(
@@ -42,12 +45,29 @@ def residual_quantiles(
     return smooth_fits(x, residuals, w, quantiles, bandwidth, prior, penalty)
 
 
-def settle_on_ties(coef: Floats, y: Floats, correlation: Floats, quantiles: Floats) -> None:
+def _covering_factor(lines: Floats, excess: Floats, quantiles: Floats) -> Floats:
+    """Return the factor, up to one, at which each line covers its share of the rows where it is up.
+
+    `lines` (cell, quantile, row) and `excess` (cell, 1, row) are measured from the tie.
+    """
+    counted = np.isfinite(excess) & (lines > 0)
+    ratios = np.where(counted, excess / np.where(counted, lines, 1), np.inf)
+    count = counted.sum(axis=2)
+    rank = np.ceil(quantiles * count - 1e-9).astype(int).clip(min=1) - 1
+    factor = np.take_along_axis(np.sort(ratios), rank[:, :, None], axis=2)[:, :, 0]
+    return np.where(count > 0, factor.clip(max=1), 0)
+
+
+def settle_on_ties(
+    coef: Floats, x: Floats, y: Floats, correlation: Floats, quantiles: Floats
+) -> None:
     """Draw `coef` (cell, quantile, term) to a cell's least value where that is tied, as no rain is.
 
     Smoothing blurs such a tie, and lifts quantiles that should lie on it. Each fit keeps the share
     of years in which its quantile would be above the tie, were `y` (cell, row; NaN at gaps) a
-    censored normal variable with this `correlation` to the forecast. The pull fades as rows grow.
+    censored normal variable with this `correlation` to the forecast. That pull fades as rows grow.
+    In a dry cell, whose skew lifts them further, it is averaged with the pull that gives the right
+    coverage at `x` (cell, term, row), the terms after the intercept.
     """
     from scipy.special import ndtr, ndtri
 
@@ -58,7 +78,13 @@ def settle_on_ties(coef: Floats, y: Floats, correlation: Floats, quantiles: Floa
     r = correlation[tied, None].clip(0.1, 0.99)
     above = ndtr((np.sqrt(1 - r**2) * ndtri(quantiles) - ndtri(ties[tied, None] / rows)) / r)
     pull = (1 - above) ** np.maximum(rows / _SLOPE_ROWS, 1)
-    pull[pull > _FULL_PULL] = 1.0
+    x = np.broadcast_to(x, (len(y), *x.shape[1:]))[tied]
+    lines = coef[tied, :, :1] + coef[tied, :, 1:] @ x - least[tied, None, None]
+    factor = _covering_factor(lines, y[tied, None] - least[tied, None, None], quantiles)
+    counts = is_dry((ties[tied, None] + 1) / rows, rows) & (quantiles <= _HIGHEST_COUNTED)
+    is_on_tie = (pull > _FULL_PULL) | (counts & (factor == 0))
+    pull = np.where(counts, (pull + 1 - factor) / 2, pull)
+    pull[is_on_tie] = 1.0
     coef[tied] *= 1 - pull[:, :, None]
     coef[tied, :, 0] += pull * least[tied, None]
 
@@ -115,7 +141,7 @@ def shrunk_fits(x: Floats, y: Floats, w: Floats, quantiles: Floats) -> tuple[Flo
     coef[:, :, 1:] /= np.where(x_spread > 0, x_spread, np.inf)[:, None]
     coef[:, :, 0] += y_mean - np.einsum("cqt,ct->cq", coef[:, :, 1:], x_mean)
     correlation = np.sqrt((share * signal**2).sum(axis=1))
-    settle_on_ties(coef, np.where(present, y, np.nan), correlation, quantiles)
+    settle_on_ties(coef, x[:, 1:], np.where(present, y, np.nan), correlation, quantiles)
     status, fitted = fit_status(n_obs, x.shape[1], converged, quantiles), n_obs > x.shape[1]
     status[fitted & (x_spread == 0).any(axis=1)] |= Status.DROPPED_TERMS
     coef[~fitted] = np.nan

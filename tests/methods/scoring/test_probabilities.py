@@ -47,9 +47,9 @@ def test_the_chance_of_no_rain_is_exact_for_a_censored_normal(mean):
     np.testing.assert_allclose(found.ravel(), stats.norm.cdf(limits, mean))
 
 
-def test_dry_quantiles_leave_nothing_below_zero():
+def test_dry_quantiles_leave_nothing_below_the_floor():
     values, limits = np.array([0, 0, 0, 0, 9.0]), np.array([-0.1, 0, np.nan])
-    found = probability_below(values[None, :, None], np.array(LEVELS), limits[None, :, None])
+    found = probability_below(values[None, :, None], np.array(LEVELS), limits[None, :, None], 0)
     halfway = stats.norm.cdf(stats.norm.ppf([0.75, 0.9]).mean())
     np.testing.assert_allclose(found.ravel(), [0, halfway, np.nan])
 

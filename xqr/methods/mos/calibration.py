@@ -9,7 +9,12 @@ from xqr.core.status import Status
 from xqr.methods.mos.patterns import Geometry, reduce_field, reduce_locally
 from xqr.methods.mos.recipe import Recipe
 from xqr.methods.mos.reduction import Anomalies, Reduction
-from xqr.methods.mos.spread import exact_quantiles, shrunk_quantiles, student_quantiles
+from xqr.methods.mos.spread import (
+    exact_quantiles,
+    refit_dry_cells,
+    shrunk_quantiles,
+    student_quantiles,
+)
 from xqr.regression.design import INTERCEPT
 
 FORECAST, SPREAD = "forecast", "spread"
@@ -65,6 +70,7 @@ def calibrate(
     terms = mode_terms(len(scores)) if on_modes else [FORECAST]
     if recipe.shrinks:
         coef, status, n_obs = shrunk_quantiles(y, target, reduction, scores, on_modes, quantiles)
+        refit_dry_cells(coef, y, target, reduction, scores, on_modes, quantiles, floor)
     elif recipe.method == "gaussian":
         terms, forecast = [FORECAST, SPREAD], target.mean + reduction.signal(scores)
         coef, status, n_obs = student_quantiles(y, forecast, len(scores), quantiles)

@@ -8,12 +8,18 @@ import numpy as np
 from xqr.core.arguments import Floats, Ints
 from xqr.core.status import Status
 from xqr.methods.mos.reduction import Anomalies, Reduction
+from xqr.regression.dry import Amounts, is_dry
 from xqr.regression.regularized import fit_status, residual_quantiles, settle_on_ties
 
 # Rain is skewed because its spread grows with its mean: in a gamma distribution of fixed scale, by
 # a quarter of the skewness for each standard deviation.
 _GROWTH_PER_SKEWNESS = 0.25
 _BINS = 64  # to a standard deviation
+_GRID = 200  # points that stand for a normal distribution
+# A dry cell's line is exact at two signals, exceeded in these shares of the years in which its
+# quantile is above the floor. They lean to small amounts, among which the terciles lie.
+_CHORD = (0.85, 0.4)
+_CHANCE_TERMS = 3  # a dry cell's signal is discounted by what so many useless terms would explain
 
 
 def student_quantiles(
@@ -96,6 +102,75 @@ def shrunk_quantiles(
     coef[:, 1:] = slopes + coef[:, 1:] * factor
     coef[:, 0] += target.mean + offset - coef[:, 1:].sum(axis=1) * centre
     correlation = np.sqrt(np.nansum(signal**2, axis=0) / len(y)) * unit
-    settle_on_ties(coef.transpose(2, 0, 1), y.T, correlation, quantiles)
+    terms = scores if on_modes else (target.mean + signal)[None]
+    settle_on_ties(coef.transpose(2, 0, 1), terms.transpose(2, 0, 1), y.T, correlation, quantiles)
     coef[:, :, n_obs <= 2] = np.nan
     return coef, fit_status(n_obs, 2, converged, quantiles), n_obs
+
+
+def _dry_lines(
+    amounts: Amounts, signal_spread: Floats, n_obs: Ints, quantiles: Floats
+) -> tuple[Floats, Floats]:
+    """Return each quantile's amount at no signal and its slope, both (quantile, cell).
+
+    The signal and the normal score of the amount are taken as jointly normal. A quantile is then
+    zero up to some signal and curves upwards from there; the line is a chord of that curve.
+    """
+    from scipy.special import ndtr, ndtri
+
+    # The signal is a regression's forecast, so its variance is its covariance with the amounts.
+    grid = ndtri((np.arange(_GRID) + 0.5) / _GRID)[:, None]
+    spread_if_perfect = (amounts.at(grid) * grid).mean(axis=0)
+    correlation = (signal_spread / spread_if_perfect).clip(max=0.95)
+    # The signal was fitted to these very years, and one wet year among dry ones can make it.
+    trust = correlation**2 / (correlation**2 + _CHANCE_TERMS / n_obs)
+    correlation = (trust * correlation).clip(min=1e-6)
+    noise = np.sqrt((1 - correlation**2) * (1 + 1 / n_obs))
+    offset = noise * ndtri(quantiles)[:, None]
+    wet_years = ndtr((offset + ndtri(amounts.wet_share)) / correlation).clip(min=1e-3)
+    weak, strong = (-ndtri(share * wet_years) for share in _CHORD)
+    low = amounts.at(offset + correlation * weak)
+    high = amounts.at(offset + correlation * strong)
+    slope = (high - low) / (strong - weak)
+    return low - slope * weak, slope / np.where(signal_spread > 0, signal_spread, np.inf)
+
+
+def refit_dry_cells(
+    coef: Floats,
+    y: Floats,
+    target: Anomalies,
+    reduction: Reduction,
+    scores: Floats,
+    on_modes: bool,
+    quantiles: Floats,
+    floor: float,
+) -> None:
+    """Replace `coef` where `y` is often on the floor, by lines that the floor is to cut off.
+
+    A line through all years is too flat there. It stays above the floor in years when the quantile
+    is on it, which forecasts rain too often, and it falls short in the wet ones.
+    """
+    candidates = np.flatnonzero((y <= floor).sum(axis=0) > 1)
+    if not candidates.size:
+        return
+    signal = reduction.signal(scores)[:, candidates]
+    excess = np.maximum(y[:, candidates] - floor, 0)
+    present = np.isfinite(excess + signal)
+    n_obs = present.sum(axis=0)
+    dry_share = (present & (excess == 0)).sum(axis=0) / np.maximum(n_obs, 1)
+    dry = is_dry(dry_share, n_obs)
+    cells = candidates[dry]
+
+    def mean(values: Floats) -> Floats:
+        return values[:, dry].mean(axis=0, where=present[:, dry])
+
+    amounts = Amounts.with_moments(1 - dry_share[dry], mean(excess), mean(excess**2))
+    centre = mean(signal)  # a cell with gaps has seen only some of the signal
+    signal_spread = np.sqrt(np.maximum(mean(signal**2) - centre**2, 0))
+    level, slope = _dry_lines(amounts, signal_spread, n_obs[dry], quantiles)
+    if on_modes:
+        coef[:, 1:, cells] = slope[:, None] * reduction.loadings[:, cells]
+    else:
+        coef[:, 1, cells] = slope
+        centre = centre + target.mean[cells]
+    coef[:, 0, cells] = floor + level - slope * centre

@@ -137,7 +137,7 @@ class Record:
             parts.append(np.array([[observed], [~observed]]))
         return Folds(*np.concatenate(parts, axis=1))
 
-    def _held_out(self, block: Any, count: int, *others: xr.DataArray) -> xr.DataArray:
+    def of_folds(self, block: Any, count: int, *others: xr.DataArray) -> xr.DataArray:
         """Run `block(y, *others, folds=)` for (quantile, row, *cells)."""
         if not self.is_long:
             raise InputError(
@@ -161,15 +161,15 @@ class Record:
 
     def held_out_quantiles(self, levels: Floats) -> xr.DataArray:
         """Return, at each row, the quantiles of the years that its fold trains on."""
-        return self._held_out(partial(_held_out_quantiles, levels=levels), len(levels))
+        return self.of_folds(partial(_held_out_quantiles, levels=levels), len(levels))
 
     def held_out_means(self) -> xr.DataArray:
         """Return their mean, as (row, *cells)."""
-        return self._held_out(_held_out_means, 1).squeeze("quantile")
+        return self.of_folds(_held_out_means, 1).squeeze("quantile")
 
     def held_out_shares(self, limits: xr.DataArray, by_fold: bool) -> xr.DataArray:
         """Return how often those years lie at or below some limits, which may be each fold's."""
-        return self._held_out(partial(_held_out_shares, by_fold=by_fold), len(limits), limits)
+        return self.of_folds(partial(_held_out_shares, by_fold=by_fold), len(limits), limits)
 
     def shares(self, limits: xr.DataArray, levels: Floats | None = None) -> xr.DataArray:
         """Return how often the whole record, or each of its groups, lies at or below some limits.
@@ -198,11 +198,15 @@ class Record:
 
     def quantiles(self, levels: Floats) -> xr.DataArray:
         """Return the whole record's quantiles, for each season or month if it has those."""
+        return self.of_groups(partial(_group_quantiles, levels=levels), len(levels))
+
+    def of_groups(self, block: Any, count: int) -> xr.DataArray:
+        """Run `block(y, train=)` for (quantile, [group], *cells)."""
         groups = self._groups()
         every = np.arange(len(self.timeline))
         train = np.array([np.isin(every, r) for r in (groups.rows.values() if groups else [every])])
-        block = partial(_group_quantiles, levels=levels, train=train)
-        found = _run(block, [self.values], {"quantile": len(levels), "group": len(train)})
+        block = partial(block, train=train)
+        found = _run(block, [self.values], {"quantile": count, "group": len(train)})
         return self._by_group(found, groups)
 
 

@@ -17,6 +17,7 @@ from xqr.methods.scoring.distribution import Limits, as_categories, probability_
 from xqr.methods.scoring.lineup import Scoring
 from xqr.methods.scoring.reading import on_rows
 from xqr.methods.scoring.skill import check_loss
+from xqr.methods.scoring.summary import held_out_summary
 from xqr.regression.crossval import uncrossed
 
 _BINS = 10
@@ -128,11 +129,18 @@ def intervals(scoring: Scoring) -> xr.Dataset:
 
 
 def _category_block(
-    forecast: Floats, observed: Floats, limits: Floats, climate: Floats, *, quantiles: Floats
+    forecast: Floats,
+    observed: Floats,
+    limits: Floats,
+    climate: Floats,
+    summary: Floats | None = None,
+    *,
+    quantiles: Floats,
+    floor: float,
 ) -> dict[str, Floats]:
     limits, climate = np.sort(limits, axis=1), np.sort(climate, axis=1)
     if quantiles.size:
-        below = probability_below(forecast, quantiles, limits)
+        below = probability_below(forecast, quantiles, limits, floor, summary)
     else:  # dividing by the total reads percentages too
         total = forecast.sum(axis=1, keepdims=True)
         below = np.cumsum(forecast[:, :-1], axis=1) / np.where(total > 0, total, np.nan)
@@ -195,7 +203,9 @@ def _cuts_and_climate(scoring: Scoring, limits: Limits, dim: Name, own: bool) ->
     return Carried(carried.cuts, scored.held_out_shares(carried.cuts, by_fold=False))
 
 
-def categorical(scoring: Scoring, limits: Limits, dim: Name, own: bool = False) -> xr.Dataset:
+def categorical(
+    scoring: Scoring, limits: Limits, dim: Name, own: bool = False, floor: float = -np.inf
+) -> xr.Dataset:
     """Return the ranked probability score and the points of the reliability diagram."""
     known = _cuts_and_climate(scoring, limits, dim, own)
     cuts, climate = known.cuts, known.climate
@@ -208,8 +218,10 @@ def categorical(scoring: Scoring, limits: Limits, dim: Name, own: bool = False) 
     binned = Output({"category": len(limits) + 1, "bin": _BINS})
     outputs = dict.fromkeys(("rps", "reference_rps", "count"), Output())
     outputs |= dict.fromkeys(("chance", "outcome", "cases"), binned)
-    block = partial(_category_block, quantiles=scoring.quantiles)
+    block = partial(_category_block, quantiles=scoring.quantiles, floor=floor)
     operands: list[Operand] = [scoring.forecast, scoring.observed, cuts, climate]
+    if scoring.quantiles.size:
+        operands.append(held_out_summary(scoring.record, floor).isel(_row=as_slice(scoring.rows)))
     sums = map_cells(block, operands, outputs, scoring.cells)
     sums = scoring.pooled(sums.assign(n_obs=sums["count"].astype(np.int32)))
     if known.climate is None:

@@ -22,29 +22,40 @@ from xqr.methods.scoring.distribution import (
     Categories,
     Limits,
     Thresholds,
-    as_categories,
+    category_chances,
+    lacks_scale,
     probability_below,
 )
 from xqr.methods.scoring.lineup import check_anomalies, for_each_lead
 from xqr.methods.scoring.models import forecast_of, is_validated, out_of_sample
 from xqr.methods.scoring.reading import forecast_array, model_record, on_cells, on_rows, read_field
+from xqr.methods.scoring.summary import floor_of, held_out_summary, stored_summary, whole_summary
 from xqr.regression.apply import each_lead
+
+_NO_SCALE = (
+    "at some times all the quantiles are equal, and nothing says how fast the chance falls beyond "
+    "them, so it is the same at every threshold there, and too high; pass observed="
+)
 
 
 def _block(
-    values: Floats, limits: Floats, *, levels: Floats, floor: float, exceedance: bool
-) -> dict[str, Floats]:
+    values: Floats,
+    limits: Floats,
+    summary: Floats,
+    *,
+    levels: Floats,
+    floor: float,
+    exceedance: bool,
+    is_lazy: bool,
+) -> dict[str, np.ndarray]:
     if not exceedance:
         limits = np.sort(limits, axis=1)
-    below = probability_below(values, levels, limits) * ~(limits < floor)
-    return {"probability": 1 - below if exceedance else as_categories(below)}
-
-
-def _floor(model: xr.Dataset) -> float:
-    """Return the value below which a model's target cannot fall."""
-    if is_model(model) and (censor := read_model(model)[1]["censor"]) is not None:
-        return float(censor)
-    return float(model["floor"].fillna(-np.inf).min()) if "floor" in model else -np.inf
+    below = probability_below(values, levels, limits, floor, summary)
+    unscaled = lacks_scale(values, limits, floor, summary)
+    if is_lazy and unscaled.any():  # only now is it known
+        warn(_NO_SCALE)
+    chances = 1 - below if exceedance else category_chances(below, limits)
+    return {"probability": chances, "unscaled": unscaled}
 
 
 def _stored_terciles(model: xr.Dataset, levels: Floats) -> list[xr.DataArray] | None:
@@ -121,6 +132,18 @@ def _climatological(
     return [_at_times(array, forecast, cells) for array in (cuts, record.shares(cuts, levels))]
 
 
+def _summary(
+    model: xr.Dataset, record: Record | None, forecast: Field, cells: Cells, held_out: bool
+) -> xr.DataArray:
+    """Return what the climatology adds to tied quantiles, as (number, row, *cells)."""
+    floor = floor_of(model)
+    if record is None or record.is_cut or (held_out and not record.is_long):
+        return _at_times(stored_summary(model, floor), forecast, cells)
+    if held_out:
+        return held_out_summary(record, floor)
+    return _at_times(whole_summary(record, floor), forecast, cells)
+
+
 def _shares_of_given(
     record: Record | None, cuts: xr.DataArray, forecast: Field, cells: Cells
 ) -> xr.DataArray | None:
@@ -148,9 +171,10 @@ def probabilities(
 
     Between two quantiles, ``probit(P(y <= t))`` is linear in t, which is exact for a normal
     forecast. The tails are normal too: each continues the line from the middle quantile through
-    the outermost. Nothing lies below a model's floor, or below two equal lowest quantiles, whose
-    own probability, such as that of no rain, is found by continuing the line from above. A
-    probability beyond the outermost levels rests on these assumptions, not on the data.
+    the outermost. Where the outermost quantiles are equal, as on a dry day, up to half of the
+    probability that their level leaves lies beyond them. In a cell that is often dry, t is
+    measured by the probit of the climatology. Only what lies below a model's floor is impossible.
+    A probability beyond the outermost levels rests on these assumptions, not on the data.
     A value equal to a threshold belongs to the category below.
 
     Parameters
@@ -171,6 +195,7 @@ def probabilities(
         single threshold that is not in a list.
     observed : Dataset or DataArray, optional
         The record that gives the climatology, where the model holds none or another is wanted.
+        It also shapes the distribution in dry cells, and where all quantiles are equal.
     by : "season", "month" or list of seasons, optional
         Take a climatology for each group; by default the model's own groups.
     target : str, optional
@@ -223,6 +248,7 @@ def probabilities(
         if array.sizes.get("quantile", 0) < 2:
             raise InputError("probabilities need at least two quantiles; forecast more of them")
         cells = Cells.of(array, forecast.time, "quantile")
+        record = _record(own, forecast, cells, truth, grouping)
         shares = None
         if limits.levels is not None:
             cuts, shares = _climatological(
@@ -231,14 +257,21 @@ def probabilities(
         else:
             cuts = on_rows(limits.given(forecast.units), forecast.timeline, cells, dim, "threshold")
             if not exceedance and (x is not None or truth is not None):
-                record = _record(own, forecast, cells, truth, grouping)
                 shares = _shares_of_given(record, cuts, forecast, cells)
         levels = array["quantile"].values.astype(np.float64)
-        block = partial(_block, levels=levels, floor=_floor(own), exceedance=exceedance)
         sizes: Any = {"threshold": len(limits)} if exceedance else {"category": len(limits) + 1}
         output = Output(sizes | {forecast.time: len(forecast.timeline)})
-        operands = [forecast.data.transpose("quantile", forecast.time, ...), cuts]
-        result = map_cells(block, operands, {"probability": output}, cells)
+        summary = _summary(own, record, forecast, cells, x is None and truth is None)
+        operands = [forecast.data.transpose("quantile", forecast.time, ...), cuts, summary]
+        is_lazy = any(operand.chunks is not None for operand in operands)
+        block = partial(
+            _block, levels=levels, floor=floor_of(own), exceedance=exceedance, is_lazy=is_lazy
+        )
+        outputs = {"probability": output, "unscaled": Output(dtype=np.bool_)}
+        result = map_cells(block, operands, outputs, cells)
+        if not is_lazy and result["unscaled"].any():
+            warn(_NO_SCALE)
+        result = result.drop_vars("unscaled")
         result["probability"].attrs["units"] = forecast.units
         if not exceedance:  # as variables until leads are joined, which keeps one set of labels
             result = result.assign(carried_coords(cuts, shares, forecast))

@@ -15,6 +15,7 @@ from xqr.methods.scoring.lineup import Scoring, score_forecast
 from xqr.methods.scoring.measures import categorical, crps, decomposition, intervals
 from xqr.methods.scoring.reading import forecast_array
 from xqr.methods.scoring.skill import quantile_skill
+from xqr.methods.scoring.summary import floor_of
 
 _LOWEST, _HIGHEST = re.compile(r"below|bn$|lower$|dry$"), re.compile(r"above|an$|upper$|wet$")
 
@@ -134,7 +135,8 @@ def verify(
         if len(scoring.quantiles) > 1:
             found.update(intervals(scoring))
             if scoring.record.is_long:
-                found.update(categorical(scoring, limits, dim).drop_vars("n_obs"))
+                ranked = categorical(scoring, limits, dim, floor=floor_of(forecast))
+                found.update(ranked.drop_vars("n_obs"))
         return found
 
     result = score_forecast(measure, forecast, observed, reference, by, pool, weights, target, dim)
