@@ -1,4 +1,4 @@
-"""The tables of docs/verification.md: tails, CRPS, dry cells, the test of skill, and real forecasts."""
+"""The tables of docs/verification.md: tails, CRPS, dry cells, significance and real forecasts."""
 
 import numpy as np
 import xarray as xr

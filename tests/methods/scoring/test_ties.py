@@ -53,7 +53,8 @@ def test_a_tie_on_the_records_own_bound_is_seldom_passed():
     cloud = (95 + 20 * LATENT).clip(max=100)
     forecast = one_forecast([70, 100, 100])
     assert above(forecast, 100).item() == pytest.approx(0.05)
-    assert above(forecast, 100, observed=cloud).item() == pytest.approx(0.5 / 3001)
+    januaries = int((cloud["time"].dt.month == 1).sum())
+    assert above(forecast, 100, observed=cloud).item() == pytest.approx(0.5 / (januaries + 1))
 
 
 def test_a_cell_that_was_always_dry_may_yet_have_rain():
