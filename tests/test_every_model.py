@@ -84,13 +84,26 @@ def skill_as_a_rival(variant):
     assert_right(found["reference_score"], loss(variant, held_out_quantiles(variant)))
 
 
+def assert_between_levels(above, quantiles, threshold):
+    """A censored model adds its floor and its climatology, but keeps to its quantiles."""
+    levels = quantiles["quantile"]
+    least = levels.where(quantiles <= threshold, 0).max("quantile")
+    most = levels.where(quantiles > threshold, 1).min("quantile")
+    is_between = (least < 1 - above) & (1 - above < most)
+    assert is_between.size == above.size
+    assert is_between.all()
+
+
 def probabilities(variant):
     terciles = variant.model.qr.probabilities()
     hindcast = held_out_quantiles(variant).dropna("time")
     total = terciles.sum("category", skipna=False).sel(time=hindcast["time"])
     assert_right(total, xr.ones_like(total))
     found = variant.model.qr.probabilities(thresholds=10.0).sel(time=hindcast["time"])
-    assert_right(found, hindcast.qr.probabilities(thresholds=10.0))
+    if "censor" in variant.options:
+        assert_between_levels(found, hindcast, 10.0)
+    else:
+        assert_right(found, hindcast.qr.probabilities(thresholds=10.0))
 
 
 def probabilities_of_new_data(variant):
@@ -98,7 +111,10 @@ def probabilities_of_new_data(variant):
     found = variant.model.qr.probabilities(x, thresholds=10.0)
     levels = {"quantiles": [0.1, 0.5, 0.9]} if variant.has("mean") else {}
     quantiles = variant.model.qr.predict(x, **levels)
-    assert_right(found, quantiles.qr.probabilities(thresholds=10.0))
+    if "censor" in variant.options:
+        assert_between_levels(found, quantiles, 10.0)
+    else:
+        assert_right(found, quantiles.qr.probabilities(thresholds=10.0))
 
 
 def extremes(variant):

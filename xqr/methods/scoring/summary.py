@@ -1,7 +1,7 @@
 """What the observations say where a forecast's quantiles are silent: on a tie, and beyond it."""
 
 from functools import partial
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import xarray as xr
@@ -88,7 +88,7 @@ def whole_summary(record: Record, floor: float) -> xr.DataArray:
 
 def stored_summary(model: xr.Dataset, floor: float) -> xr.DataArray:
     """Return as much of the summary as a model holds without its observations."""
-    known = {}
+    known: dict[str, Any] = {}
     if {"n_obs", "calibration_sst"} <= set(model):
         size = model["n_obs"].where(model["n_obs"] > 0)
         known = {"size": size, "spread": np.sqrt(model["calibration_sst"] / size)}
