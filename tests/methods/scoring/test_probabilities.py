@@ -101,6 +101,15 @@ def test_overlapping_seasons_keep_their_own_climatologies():
     assert_allclose(both.qr.verify().sel(season="JAS", drop=True), one.qr.verify())
 
 
+@pytest.mark.parametrize("thresholds", [None, 10.0])
+def test_a_month_in_just_one_of_two_overlapping_seasons(thresholds):
+    index, rain = index_and_rain(dates(periods=180, freq="MS"))
+    rain = rain.clip(min=9)
+    both, one = (rain.qr.fit(index, by=by, cv="loo") for by in (["JJA", "JAS"], ["JJA"]))
+    june = index[index["time"].dt.month == 6][:1]
+    np.testing.assert_allclose(*(m.qr.probabilities(june, thresholds) for m in (both, one)))
+
+
 @pytest.mark.parametrize("method", ["fit", "mos"])
 def test_leads(method):
     index, rain = index_and_rain()

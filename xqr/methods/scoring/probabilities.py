@@ -83,6 +83,10 @@ def _record(
         return record
     if not is_model(model) or not is_validated(model):
         return None
+    if "season" in model["observed"].dims and "season" not in cells.dims:
+        # The seasons overlap, but not at these times: join their series into one again.
+        joined = [name for name in ("observed", "n_obs") if name in model]
+        model = model.assign({name: model[name].max("season") for name in joined})
     record = model_record(model, cells)
     return replace(record, by=by or record.by)
 
