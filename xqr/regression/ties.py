@@ -20,6 +20,7 @@ _FINEST, _COARSEST, _STANDARD_ERROR = 0.11, 0.25, 4.0
 _DRY_SHARE = 0.1
 _FEWEST_IN_SLOT = 4
 _NEAR = 0.05  # in level: the values that decide a quantile
+_SOME_DRY = 0.01  # among those
 
 
 def check_dither(dither: Any) -> Dither:
@@ -153,5 +154,5 @@ def among_dry_anomalies(y: Floats, dry: Bools, quantiles: Floats) -> Bools:
         near = np.minimum(_NEAR, tail / 2) + 3 * np.sqrt(tail * (1 - tail) / count)
         first = np.floor((quantiles - near).clip(min=0) * count).astype(np.int64)
         last = np.ceil((quantiles + near).clip(max=1) * count).astype(np.int64)
-        found[cell] = dry_below[last] - dry_below[first] > _DRY_SHARE * (last - first)
+        found[cell] = dry_below[last] - dry_below[first] > _SOME_DRY * (last - first)
     return found

@@ -47,9 +47,9 @@ def test_the_chance_of_no_rain_is_exact_for_a_censored_normal(mean):
     np.testing.assert_allclose(found.ravel(), stats.norm.cdf(limits, mean))
 
 
-def test_dry_quantiles_leave_nothing_below_zero():
+def test_dry_quantiles_leave_nothing_below_the_floor():
     values, limits = np.array([0, 0, 0, 0, 9.0]), np.array([-0.1, 0, np.nan])
-    found = probability_below(values[None, :, None], np.array(LEVELS), limits[None, :, None])
+    found = probability_below(values[None, :, None], np.array(LEVELS), limits[None, :, None], 0)
     halfway = stats.norm.cdf(stats.norm.ppf([0.75, 0.9]).mean())
     np.testing.assert_allclose(found.ravel(), [0, halfway, np.nan])
 
@@ -99,6 +99,15 @@ def test_overlapping_seasons_keep_their_own_climatologies():
     found = both.qr.probabilities().sel(season="JAS", drop=True).dropna("time")
     assert_allclose(found, one.qr.probabilities())
     assert_allclose(both.qr.verify().sel(season="JAS", drop=True), one.qr.verify())
+
+
+@pytest.mark.parametrize("thresholds", [None, 10.0])
+def test_a_month_in_just_one_of_two_overlapping_seasons(thresholds):
+    index, rain = index_and_rain(dates(periods=180, freq="MS"))
+    rain = rain.clip(min=9)
+    both, one = (rain.qr.fit(index, by=by, cv="loo") for by in (["JJA", "JAS"], ["JJA"]))
+    june = index[index["time"].dt.month == 6][:1]
+    np.testing.assert_allclose(*(m.qr.probabilities(june, thresholds) for m in (both, one)))
 
 
 @pytest.mark.parametrize("method", ["fit", "mos"])
