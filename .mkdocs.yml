@@ -42,6 +42,7 @@ nav:
       - cli.md
       - models.md
   - Reference:
+      - significance.md
       - quantreg.md
       - performance.md
       - api.md

@@ -90,8 +90,9 @@ def real_table():
         left_out = compared(rain, hindcasts)
         forward = compared(rain, hindcasts, ["default", "Gaussian"], cv=xqr.Forward(20))
         gains = (f"{found[0][0] - found[1][0]:+.3f}" for found in (left_out, forward))
-        rows.append([*row(name, left_out), *gains])
-    print_table(["pair", *METHODS, "gain", "gain, retroactive"], rows)
+        smooth = rain.qr.mos(hindcasts, QUANTILES).qr.skill()["smooth_skill"].mean()
+        rows.append([*row(name, left_out), *gains, f"{float(smooth):.3f}"])
+    print_table(["pair", *METHODS, "gain", "gain, retroactive", "default, smooth skill"], rows)
 
 
 def other_table():

@@ -20,6 +20,7 @@ SHAPES = {
     "Student's t, 4 degrees": stats.t(4),
 }
 DRY_SHARES = (0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
+OF_THE_MEDIAN = ("skill", "smooth skill (90% interval)", "p", "both, years shuffled")
 PAIRS = {
     "tanzania": ("flor_b01", "flor_a06", "cansipsv2"),
     "india": ("cansips_ic3", "ccsm4"),
@@ -64,17 +65,31 @@ def rejections(years, correlation, cells=2000):
     return years, correlation, *(f"{value:.1%}" for share in shares for value in share.values)
 
 
+def _shuffled_skill(rain, hindcast, shuffles=5):
+    """The median's pooled skill from hindcasts of the wrong years, which know nothing."""
+    rng, found = np.random.default_rng(0), []
+    for _ in range(shuffles):
+        wrong = hindcast.isel(S=rng.permutation(hindcast.sizes["S"]))
+        wrong = wrong.assign_coords(S=hindcast["S"])
+        scores = rain.qr.mos(wrong, 0.5).qr.skill(pool=True)
+        found.append([scores["skill"].item(), scores["smooth_skill"].item()])
+    return np.mean(found, axis=0)
+
+
 def real(region, name):
     rain, hindcast = (xqr.open_dataset(REAL_DATA / region / f"{k}.nc") for k in ("chirps", name))
     model = rain.qr.mos(hindcast)
     found = model.qr.verify(pool=True)
     test = model.qr.skill(pool=True, confidence=0.9).sel(quantile=0.5)
-    low, high = (float(test[f"skill_{end}"]) for end in ("lower", "upper"))
+    low, high = (float(test[f"smooth_skill_{end}"]) for end in ("lower", "upper"))
     return (
         f"{region}, {name}",
         *(f"{float(found[score]):.3f}" for score in ("crpss", "rpss")),
         f"{float(found['interval_coverage'].sel(interval=0.8)):.0%}",
-        f"{float(test['skill']):.3f} ({low:.3f} to {high:.3f})",
+        f"{float(test['skill']):.3f}",
+        f"{float(test['smooth_skill']):.3f} ({low:.3f} to {high:.3f})",
+        f"{float(test['pvalue']):.3f}",
+        ", ".join(f"{skill:.3f}" for skill in _shuffled_skill(rain, hindcast)),
     )
 
 
@@ -93,7 +108,7 @@ def main():
     )
     if REAL_DATA.is_dir():
         print_table(
-            ["pair", "CRPSS", "RPSS", "inside 0.1-0.9", "skill of the median (90% interval)"],
+            ["pair", "CRPSS", "RPSS", "inside 0.1-0.9", *OF_THE_MEDIAN],
             [real(region, name) for region, names in PAIRS.items() for name in names],
         )
 

@@ -15,7 +15,7 @@ TESTED = ["pvalue", "significant", "lower", "upper"]
 
 ANNUAL = [Noise(k, years, phi) for k in KINDS for years in (20, 40, 150) for phi in (0, 0.5)]
 FEW = [Noise(kind, years, 0.5) for kind in KINDS for years in (20, 70)]
-SEASONS = [Noise(kind, years, 0.5, 3) for kind in ("skewed", "dry", "cycle") for years in (20, 70)]
+SEASONS = [Noise(k, n, 0.5, 3) for k in ("yearly", "skewed", "dry", "cycle") for n in (20, 70)]
 MONTHLY = [Noise(k, years, 0.5, 12) for k in KINDS for years in (20, 70)]
 DAILY = [Noise(kind, 20, 0.5, 90) for kind in (*KINDS, "cycle")]
 CYCLES = [Noise("cycle", 20, 0.5, 12), Noise("cycle", 70, 0, 12), Noise("cycle", 20, 0.5, 365)]
@@ -57,7 +57,7 @@ def _experiment(name, run, noises, quick, cells=200, maps=20):
 
 EXPERIMENTS = [
     _experiment("trend, annual", trend, ANNUAL, FEW, cells=400),
-    _experiment("trend, three months a year", trend, SEASONS, SEASONS[:1]),
+    _experiment("trend, three months a year", trend, SEASONS, SEASONS[:3]),
     _experiment("trend, monthly", trend, MONTHLY, MONTHLY[2:8:2]),
     _experiment("trend, daily", trend, DAILY, DAILY[2:3], cells=100),
     _experiment("trend of anomalies", of_anomalies, CYCLES + RAIN[2:], CYCLES[:1] + RAIN[2:3], 100),

@@ -30,6 +30,7 @@ class Noise:
     gappy    a fifth missing at random, and up to a quarter more at the start
     cycle    plus a seasonal cycle of amplitude 5
     spatial  neighbouring cells correlate at 0.9
+    yearly   half of the variance belongs to whole years, and `phi` is from one to the next
     """
 
     kind: str = "normal"
@@ -49,6 +50,9 @@ class Noise:
         return time[time.month.isin([6, 7, 8])] if self.per_year in (3, 90) else time
 
     def _gaussian(self, rng, cells):
+        if self.kind == "yearly":
+            years = red_noise(rng, self.phi, self.years, cells)[self.time.year - 1850]
+            return (years + rng.normal(size=years.shape)) / np.sqrt(2)
         if self.per_year not in (3, 90):
             return red_noise(rng, self.phi, len(self.time), cells)
         summers = red_noise(rng, self.phi, len(self.time) // self.years, self.years, cells)

@@ -23,17 +23,23 @@ MODELS = {
 }
 
 
+def _tested(found):
+    """A useless predictor may truly lose skill, so an interval errs only above zero."""
+    lower = np.maximum(found["skill_lower"], found["smooth_skill_lower"])
+    return found[["pvalue", "significant"]].assign(lower=lower, upper=1 + 0 * lower)
+
+
 def skill(name, noise, cells, seed, **options):
     model = MODELS[name](noise.field(cells, seed), noise.predictor(cells, seed))
     found = model.qr.skill(confidence=0.95, samples=500, seed=seed, **options)
-    return found[["pvalue", "significant"]]
+    return _tested(found)
 
 
 def without_model(noise, cells, seed):
     """The hindcasts of `mos` as anyone's forecast, which brings no smooth climatology."""
     y = noise.field(cells, seed)
     forecast = MODELS["mos"](y, noise.predictor(cells, seed))["prediction"]
-    return forecast.qr.skill(y, confidence=0.95, samples=500, seed=seed)[["pvalue", "significant"]]
+    return _tested(forecast.qr.skill(y, confidence=0.95, samples=500, seed=seed))
 
 
 def mean_scores(name, noise, cells=400):

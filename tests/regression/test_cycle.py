@@ -43,6 +43,18 @@ def test_a_station_shut_in_its_early_winters(amplitude, warns_once):
     warns_once("seasonal cycle", y.where(~shut).qr.trend)
 
 
+def test_a_season_that_lacks_its_coldest_month_in_the_early_years(warns_once):
+    y = MONTHS.field(3)
+    shut = (y["time"].dt.year < 1860) & (y["time"].dt.month == 3)
+    warns_once("3 have a seasonal cycle", lambda: y.where(~shut).qr.trend(by=["MAM"]))
+
+
+def test_a_quantile_in_the_gap_between_two_months(warns_once):
+    y = MONTHS.field(3) + wave(MONTHS)
+    warns_once("3 have a seasonal cycle", lambda: y.qr.trend(0.5, by=["SOND"]))
+    assert not y.qr.trend(0.5, by=["SON"])["status"].any()
+
+
 @pytest.mark.parametrize(
     "noise", [Noise("gappy", 5, 0.9, 12), Noise("gappy", 4, 0.8, 365)], ids=str
 )

@@ -113,6 +113,12 @@ def test_p_values_agree_with_finite_intervals(kind, years):
     assert (excluded != (model["pvalue"] < 0.05)).mean() < 0.002
 
 
+def test_one_outlier_is_not_taken_for_persistence():
+    y = 15 + Noise(years=60).field(400, signal=0.03 * np.arange(60)[:, None])
+    y[2] *= 10
+    assert (y.qr.trend(0.5, confidence=0.95)["pvalue"] < 0.05).mean() > 0.65
+
+
 def test_the_intercept_of_a_tail_is_covered():
     noise = Noise("normal", 30, 0.3)
     model = noise.field(2000).qr.fit(noise.predictor(2000), 0.9, confidence=0.95)

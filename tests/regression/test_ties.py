@@ -80,6 +80,26 @@ def test_tenths_with_ordinary_spread_stay_exact(noise, spread):
     np.testing.assert_allclose(y.qr.trend(dither=True)["dither_step"], 0.1)
 
 
+def test_whole_degrees_matter_in_a_long_record_of_wide_spread():
+    noise = Noise("normal", 50, 0, 365)
+    decades = np.arange(len(noise.time))[:, None] / 3652.5
+    y = (10 * noise.field(100) + 0.2 * decades + np.linspace(0, 1, 100)).round()
+    np.testing.assert_allclose(y.qr.trend(0.5)["slope"].mean(), 0.2, atol=0.02)
+
+
+def test_a_finer_instrument_is_no_change_of_spread():
+    y = 25 + Noise("normal", 40, 0, 365).field(100) + np.linspace(0, 1, 100)
+    y = y.round().where(y["time"].dt.year < 1870, y.round(1))
+    np.testing.assert_allclose(y.qr.trend()["slope"].mean("cell"), 0, atol=0.004)
+
+
+@pytest.mark.parametrize("least", [0, 0.05])
+def test_totals_are_not_taken_for_anomalies(least):
+    """In a leap year's few like days, the lowest values may be wet ones that tie."""
+    rain = Noise("dry", 16, 0.3, 365).field(60, signal=0.4).round(1).clip(min=least)
+    assert not rain.qr.trend()["status"].any()
+
+
 def test_each_cell_and_each_era_has_its_own_step():
     y = warming(4)
     y[:, 0], y[:, 1] = y[:, 0].round(), (2 * y[:, 1]).round() / 2

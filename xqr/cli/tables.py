@@ -9,6 +9,11 @@ from xqr.core.model import INTERNAL
 _ROWS = ("lead", "season", "month", "fold", "quantile")
 
 
+def is_one_series(result: xr.Dataset) -> bool:
+    """Return whether `mean_table` has nothing to average over."""
+    return all(size == 1 for dim, size in result.sizes.items() if dim not in _ROWS)
+
+
 def mean_table(result: xr.Dataset, names: Sequence[str]) -> str:
     """Tabulate the plain mean over cells of some variables, per quantile, lead, season and fold."""
     rows = [dim for dim in _ROWS if dim in result.dims]

@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
+from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from xqr.core.errors import InputError
 from xqr.core.model import kind_of
@@ -151,9 +152,11 @@ def _open(path: Path, engine: str, lazy: bool, decode_times: bool) -> xr.Dataset
         return xr.open_dataset(path, engine=engine, cache=not lazy, **options)
     source = str(path.resolve())
     if lazy:
-        store = _Store(
-            xr.backends.CachingFileManager(_with_small_caches, source, mode="r"), mode="r"
+        # Any thread may collect a file and close it, while HDF5 serves one thread at a time.
+        manager = xr.backends.CachingFileManager(
+            _with_small_caches, source, mode="r", lock=NETCDF4_PYTHON_LOCK
         )
+        store = _Store(manager, mode="r")
     else:
         store = _Store.open(source)
     data = xr.open_dataset(store, cache=not lazy, **options)

@@ -75,6 +75,11 @@ def _curve(panel: Any, part: xr.Dataset, band: str | None, **style: Any) -> None
     if "lower" in part:
         shade = {"color": line.get_color(), "alpha": 0.2, "linewidth": 0}
         panel.fill_between(levels, part["lower"], part["upper"], label=band, **shade)
+        known = np.pad(np.isfinite(part["lower"].values), 1)
+        alone = part.isel(quantile=known[1:-1] & ~known[:-2] & ~known[2:])
+        if alone.sizes["quantile"]:  # a band needs two neighbours
+            bars = shade | {"linewidth": 8}
+            panel.vlines(alone["quantile"], alone["lower"], alone["upper"], **bars)
 
 
 def against_quantile(

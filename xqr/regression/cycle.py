@@ -15,6 +15,8 @@ _MOST_ROWS = 2048
 _SAMPLED_CELLS = 16
 _LEAST_RATIO = 12  # of the F test, high enough for a map of persistent noise
 _INDEPENDENT_A_YEAR = 24  # the most values of a year that are worth counting
+_OVERWHELMING = 0.7  # of the variance; a smaller cycle cannot leave a gap
+_LEAST_OVERLAP = 0.15  # of the variance that exceeding a quantile has without a cycle
 _WAVES = 4  # the sines and cosines of two harmonics
 _RIDGE = 1e-10  # terms may repeat each other, and a single season cannot tell harmonics apart
 
@@ -25,6 +27,26 @@ class Verdict(NamedTuple):
     obvious: Bools  # explain a quarter of the variance that the terms and a slow trend leave
     large: Bools  # explain a tenth of the target's own variance
     misleading: Bools  # move the terms' least-squares coefficients by two standard errors
+    parting: Bools  # leave a gap at a quantile, where the slightest tilt then decides the fit
+
+
+def _leaves_gap(cycle: Floats, residual: Floats, known: Bools, quantiles: Floats) -> Bools:
+    """Return the cells where the time of year all but decides which values exceed some quantile."""
+    from scipy.special import ndtr
+
+    count = known.sum(axis=1, keepdims=True)
+    spread = np.sqrt((residual * residual).sum(axis=1, keepdims=True) / count).clip(min=1e-300)
+    ordered = np.sort(np.where(known, cycle + residual, np.inf), axis=1)
+    found = np.zeros(len(cycle), np.bool_)
+    # A tail lies within the extreme month, so only its sample quantile could seem to be in a gap.
+    for level in quantiles[abs(quantiles - 0.5) < 0.35]:
+        place = level * (count - 1)
+        ends = np.hstack([np.floor(place), np.ceil(place)]).astype(np.int64)
+        value = np.take_along_axis(ordered, ends, axis=1).mean(axis=1, keepdims=True)
+        below = ndtr((value - cycle) / spread)
+        overlap = (below * (1 - below)).mean(axis=1, where=known)
+        found |= overlap < _LEAST_OVERLAP * level * (1 - level)
+    return found
 
 
 @dataclass(frozen=True)
@@ -54,15 +76,15 @@ class CycleCheck:
         worth = min(_INDEPENDENT_A_YEAR * np.ceil(span) / terms.shape[1], 1.0)
         return cls(rows, terms, len(np.unique(line.month)), worth)
 
-    def __call__(self, x: Floats, y: Floats, w: Floats) -> Verdict:
-        """Judge a block of cells. The first term of `x` is the intercept."""
+    def __call__(self, x: Floats, y: Floats, w: Floats, quantiles: Floats | None = None) -> Verdict:
+        """Judge a block of cells, perhaps for some quantiles. The first term is the intercept."""
         x, y, w = (np.ascontiguousarray(part[..., self.rows]) for part in (x, y, w))
         usable = usable_rows(x, y, w)
         enough = usable.sum(axis=1) > x.shape[1] + len(self.terms)
-        verdict = np.zeros((3, len(y)), np.bool_)
+        verdict = np.zeros((len(Verdict._fields), len(y)), np.bool_)
         for cells, designs in by_design(usable, enough, len(x) == 1):
             own = x if len(x) == 1 else x[cells]
-            verdict[:, cells] = self._judge(own, y[cells], usable[designs])
+            verdict[:, cells] = self._judge(own, y[cells], usable[designs], quantiles)
         return Verdict(*verdict)
 
     def is_common(self, y: Floats) -> bool:
@@ -74,7 +96,7 @@ class CycleCheck:
         ones = np.ones((1, y.shape[1]))
         return bool(self(ones[None], sample, ones).obvious.mean() >= 0.25)
 
-    def _judge(self, x: Floats, y: Floats, usable: Bools) -> Verdict:
+    def _judge(self, x: Floats, y: Floats, usable: Bools, quantiles: Floats | None) -> Verdict:
         n, p = usable.sum(axis=1), x.shape[1]
 
         def centred(values: Floats) -> Floats:
@@ -99,5 +121,12 @@ class CycleCheck:
         real &= total > 1e-20 * n * np.fmax.reduce(np.abs(y), axis=1) ** 2
         waves = inverse[:, -_WAVES:, -_WAVES:].mT @ along[:, -_WAVES:] / scale[:, -_WAVES:]
         shift = ((factor[:, -_WAVES:, : p - 1].mT @ waves) ** 2).sum(axis=(1, 2))
-        sizes = gain > without / 4, gain > total / 10, shift * dof > 4 * without
+        parting = real & (gain > _OVERWHELMING * without) & (quantiles is not None)
+        if quantiles is not None and parting.any():
+            cycle = ((waves * scale[:, -_WAVES:]).mT @ terms[:, -_WAVES:])[parting, 0]
+            residual = (target - (along.mT @ inverse) @ terms)[parting, 0]
+            known = np.broadcast_to(usable, y.shape)[parting]
+            parting[parting] = _leaves_gap(cycle, residual, known, quantiles)
+        misleading = shift * dof > 4 * (without - gain)
+        sizes = gain > without / 4, gain > total / 10, misleading, parting
         return Verdict(*(real & size for size in sizes))

@@ -10,7 +10,7 @@ from xqr.core.arguments import Bools, Floats, Ints
 from xqr.core.time.timeline import Timeline
 
 _MANY_A_YEAR = 10
-_FEW_A_YEAR = 4  # up to which one AR(1) can stand for the memory of months and of years
+_FEW_A_YEAR = 4  # up to which two AR(1) can stand for the memory of months and of years
 # Set by simulation: tests/benchmarks/study_nulls.py shows the error rates that they give.
 _BLOCK_LENGTH = 1.15
 _CORRELATION_BIAS = 2.5  # over the years: how far a fitted trend lowers the lag-one correlation
@@ -121,25 +121,71 @@ def _lag_one(residual: Floats, n_obs: Ints) -> Floats:
     return np.clip(phi + (2 + 5 * phi) / n_obs, 0, _HIGHEST_PHI)
 
 
-def autoregressive_dependence(
-    share: Floats, residual: Floats, usable: Bools, n_obs: Ints, n_terms: Floats, quantiles: Floats
+def _autoregressive(
+    share: Floats, residual: Floats, usable: Bools, n_terms: Floats, table: Floats
 ) -> Dependence:
-    """Take the ranks of the `residual` (cell, row) to be those of a Gaussian AR(1).
-
-    `share` (cell, term, row) is each row's factor in the sums.
-    """
     from xqr.kernels.ranks import variance_growth
 
-    table = np.array([_exceedance_correlations(float(level)) for level in quantiles])
+    n_obs = np.broadcast_to(usable.sum(axis=1), len(residual))
     growth = np.fmax(variance_growth(share, usable, _lag_one(residual, n_obs), table), 1)
     dof = (n_obs - n_terms + 2)[:, None, None] / growth - 2
     return Dependence(growth, np.maximum(dof, 2))
+
+
+def _of_years(
+    share: Floats, residual: Floats, usable: Bools, n_terms: Floats, table: Floats, starts: Ints
+) -> Dependence:
+    """Let the rows of a year share a part of their variance, which is an AR(1) over the years."""
+
+    def by_year(values: np.ndarray) -> Floats:
+        return np.add.reduceat(values, starts, axis=-1, dtype=np.float64)
+
+    ranks = np.argsort(np.argsort(residual, axis=1), axis=1)
+    centred = (ranks - (usable.sum(axis=1, keepdims=True) - 1) / 2) * usable
+    count, sums = by_year(usable), by_year(centred)
+    variance = (centred**2).sum(axis=1) / count.sum(axis=1)
+    products = (sums**2).sum(axis=1) - (centred**2).sum(axis=1)
+    alike = np.nan_to_num(products / (count * (count - 1)).sum(axis=1) / variance).clip(0, 1)
+    steps = np.linspace(0, 1, table.shape[1])
+    exceedances = np.stack([np.interp(alike, steps, row) for row in table], axis=1)
+    yearly_share = by_year(share)
+    together = (yearly_share**2).sum(axis=2) / (share**2).sum(axis=2)
+    within = np.fmax(1 + exceedances[:, :, None] * (together[:, None] - 1), 1)
+    # A sum of several exceedances follows its year more closely than one does: at most, wholly.
+    closer = np.broadcast_to(steps, table.shape)
+    years = _autoregressive(yearly_share, sums / count, count > 0, n_terms, closer)
+    # The rows' own noise hides some of the years' memory, by an amount that is itself unsure.
+    return Dependence(within * years.growth, np.maximum(years.dof / 2, 2))
+
+
+def serial_dependence(
+    share: Floats,
+    residual: Floats,
+    usable: Bools,
+    n_terms: Floats,
+    quantiles: Floats,
+    blocking: Blocking,
+) -> Dependence:
+    """Take the ranks of the `residual` (cell, row) to be those of a Gaussian AR(1).
+
+    That runs from row to row, or from year to year: the more cautious counts. `share` (cell, term,
+    row) is each row's factor in the sums.
+    """
+    table = np.array([_exceedance_correlations(float(level)) for level in quantiles])
+    rows = _autoregressive(share, residual, usable, n_terms, table)
+    starts = np.unique(blocking.year, return_index=True)[1]
+    if len(starts) == len(blocking.year):
+        return rows
+    years = _of_years(share, residual, usable, n_terms, table, starts)
+    return Dependence(np.maximum(rows.growth, years.growth), np.minimum(rows.dof, years.dof))
 
 
 def block_dependence(
     share: Floats, scores: Floats, usable: Bools, quantiles: Floats, blocking: Blocking
 ) -> Dependence:
     """Measure it from the sums over blocks of rows, of `scores` (cell, quantile, row)."""
+    from scipy.special import ndtri, stdtrit
+
     starts = blocking.starts[:-1]
     squares = np.add.reduceat(share**2, starts, axis=2)
     independent = squares.sum(axis=2)
@@ -157,7 +203,9 @@ def block_dependence(
     )
     sums /= np.sqrt(visible)[:, None]
     variance = (sums**2).sum(axis=3)
-    growth = np.fmax(variance / (independent[:, None] * (quantiles * (1 - quantiles))[:, None]), 1)
+    growth = variance / (independent[:, None] * (quantiles * (1 - quantiles))[:, None])
+    # Few blocks may show any variance, but the test is never bolder than for independent rows.
+    growth = np.fmax(growth, (ndtri(0.975) / stdtrit(dof, 0.975)) ** 2)
     if not blocking.chained:
         return Dependence(growth, dof + 0 * growth)
     persists = persistence((sums[..., 1:] * sums[..., :-1]).sum(axis=3), variance, count)

@@ -10,6 +10,7 @@ from xqr.core.arguments import Bools, Floats
 _DRY_SHARE = 0.1
 # A few wet years say little of their shape, so it stays within what rain is seen to have.
 _WEIBULL_SHAPES = (0.5, 2.0)
+SHAPE_POWER = 1.086  # the usual law between a Weibull's shape and its coefficient of variation
 
 
 def is_dry(share: Floats, size: Floats) -> Bools:
@@ -33,8 +34,7 @@ class Amounts:
 
         wet_mean = mean / wet_share
         relative_variance = mean_square / wet_share / wet_mean**2 - 1
-        # The usual power law between a Weibull's shape and its coefficient of variation.
-        shape = np.sqrt(np.maximum(relative_variance, 1e-6)) ** -1.086
+        shape = np.sqrt(np.maximum(relative_variance, 1e-6)) ** -SHAPE_POWER
         shape = shape.clip(*_WEIBULL_SHAPES)
         return cls(wet_share, shape, wet_mean / gamma(1 + 1 / shape))
 

@@ -10,14 +10,15 @@ from xqr.core.arguments import Bools, Floats, Ints
 from xqr.regression.dependence import (
     Blocking,
     Dependence,
-    autoregressive_dependence,
     block_dependence,
+    serial_dependence,
 )
 from xqr.regression.record import Fitted, by_design, unpacked, usable_rows
 from xqr.regression.significance import t_test
 from xqr.regression.variances import with_density_noise
 
 _REACH = 0.9  # of the largest possible score: past that, one or two rows decide where an end lies
+_OUTLYING = 1 / 3  # of the sum of squares, in a single row
 _SLIGHT_SKEWNESS = 0.01
 _MOST_SKEWNESS = 3.0
 _SIDES = np.array([1.0, -1.0])[:, None, None, None]  # the scores' signs at the lower and upper end
@@ -75,14 +76,27 @@ class _Test:
         """Each row's factor in the score of each term, as (cell, term, row)."""
         return self._own * self._weight
 
+    def _central_residual(self) -> Floats:
+        """Return what least squares leaves or, where one outlier would tilt that, the median."""
+        from xqr.kernels.cells import fit_cells
+
+        y = np.where(self.usable, self.fit.y, 0.0)
+        residual = y - ((y[:, None] @ self._basis.mT) @ self._basis)[:, 0]
+        squares = residual * residual
+        tilted = np.flatnonzero(squares.max(axis=1) > _OUTLYING * squares.sum(axis=1))
+        if tilted.size:
+            x, y, w = self.fit.take(tilted)[:3]
+            median = fit_cells(x, y, np.array([0.5]), w)[0]
+            residual[tilted] = y - (median @ x)[:, 0]
+        return np.where(self.usable, residual, np.nan)
+
     def _dependence(self, blocking: Blocking) -> Dependence:
         x, y, _, quantiles, coef, n_obs = self.fit
         n_terms = self.kept.sum(axis=1)
         if blocking.serial:
-            fitted = (np.where(self.usable, y, 0.0)[:, None] @ self._basis.mT) @ self._basis
-            residual = np.where(self.usable, y - fitted[:, 0], np.nan)
-            return autoregressive_dependence(
-                self.share, residual, self.usable, n_obs, n_terms, quantiles
+            residual = self._central_residual()
+            return serial_dependence(
+                self.share, residual, self.usable, n_terms, quantiles, blocking
             )
         if blocking.independent:
             growth = np.ones((*coef.shape[:2], len(self.terms)))

@@ -65,22 +65,19 @@ class Screen:
         step = {"dither_step": Output()} if self.dither else {}
         return regression.map(partial(self._around, block), {**outputs, **step}, cost)
 
-    def _steps(self, y: Floats, dry: Bools) -> Floats:
-        if isinstance(self.dither, float):
-            steps = np.full(y.shape, self.dither)
-        else:
-            steps = self.ties.steps(y, any_size=self.dither is True)
-        moves = ~dry & (y > (-np.inf if self.censor is None else self.censor))
-        return steps * moves
+    def _steps(self, y: Floats) -> Floats:
+        if isinstance(self.dither, float | bool) and self.dither is not True:
+            return np.full(y.shape, float(self.dither))
+        return self.ties.steps(y, any_size=self.dither is True)
 
     def _distorted(self, x: Floats, y: Floats, w: Floats) -> Bools:
         """Return the cells whose answer a seasonal cycle distorts."""
         if self.cycle is None:
             return np.zeros(len(y), np.bool_)
-        found = self.cycle(x, y, w)
+        found = self.cycle(x, y, w, self.quantiles if self.of_trend else None)
         obvious = found.obvious & (self.cycle.months > _MONTHS_OF_A_SEASON)
         if self.of_trend:  # only gaps that favour a season can make time resemble a harmonic
-            return obvious | found.misleading
+            return obvious | found.misleading | found.parting
         return obvious & (found.large | found.misleading)
 
     def _around(
@@ -99,11 +96,12 @@ class Screen:
             dry = self.ties.dry(tied)
             if self.of_trend:
                 undefined[cells] = among_dry_anomalies(tied, dry, self.quantiles)
-            steps = np.zeros(tied.shape) if self.dither is False else self._steps(tied, dry)
+            movable = ~dry & (tied > (-np.inf if self.censor is None else self.censor))
+            steps = self._steps(tied) * movable
             step[cells] = steps.max(axis=1)
             if self.dither and step.any():
                 fitted = y.copy()
-                fitted[cells] += spread_over_steps(tied, steps, self.seed)
+                fitted[cells] += spread_over_steps(tied, steps, movable, self.seed)
 
         found = dict(block(x, fitted, w))
         if fitted is not y and self.folds is not None:  # a forecast is scored on what was observed

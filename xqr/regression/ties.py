@@ -14,10 +14,13 @@ from xqr.core.time.timeline import Timeline
 Dither: TypeAlias = float | bool | Literal["auto"] | None
 
 _FEWEST_PAIRS, _MOST_PAIRS, _LAGS = 50, 2048, 4
-_SOME_TIES = 0.012  # of the pairs; the finest step that matters ties three in a hundred
+_SOME_TIES = 0.008  # of the pairs; the finest step that matters ties 14 in a thousand
 # In standard deviations: a step matters from about one standard error of the fit, within these.
-_FINEST, _COARSEST, _STANDARD_ERROR = 0.11, 0.25, 4.0
+_FINEST, _COARSEST, _STANDARD_ERROR = 0.05, 0.25, 4.0
+# Instruments report tenths, and those stay exact at any ordinary spread, however long the record.
+_ABOVE_TENTHS, _ORDINARY = 0.2, 0.11
 _DRY_SHARE = 0.1
+_OF_TOTALS = 0.9
 _FEWEST_IN_SLOT = 4
 _NEAR = 0.05  # in level: the values that decide a quantile
 _SOME_DRY = 0.01  # among those
@@ -102,7 +105,8 @@ class Ties:
         # Rounding ties values of every size, and a mass only the lowest.
         is_mass = (equal.sum(axis=1) > 3 * wet_ties) & (4 * wet_ties <= wet.sum(axis=1))
         is_mass &= (piled & judged).sum(axis=1) > _DRY_SHARE * judged.sum(axis=1)
-        return (piled & is_mass[:, None]) | ((y == 0) & ~(y < 0).any(axis=1, keepdims=True))
+        are_totals = np.fmin.reduce(y, axis=1, keepdims=True) == 0
+        return np.where(are_totals, y == 0, piled & is_mass[:, None])
 
     def steps(self, y: Floats, any_size: bool) -> Floats:
         """Return the step that each value was rounded to, if it matters or with `any_size`."""
@@ -113,7 +117,8 @@ class Ties:
         centred = np.where(known, y - (np.nansum(y, axis=1) / count)[:, None], 0)
         spread = np.sqrt((centred * centred).sum(axis=1) / count)
         share = np.clip(_STANDARD_ERROR / np.sqrt(count), _FINEST, _COARSEST)
-        least = spread * share * (not any_size)
+        least = np.maximum(spread * share, np.minimum(_ORDINARY * spread, _ABOVE_TENTHS))
+        least *= not any_size
         # Single precision, perhaps of kelvin from which a climatology was since taken.
         noise = np.fmax(3e-7 * np.fmax.reduce(np.abs(y), axis=1), 1e-4 * spread)
         steps = rounding_steps(y, _partners(known, 0 * self.slot), least, noise)
@@ -125,8 +130,11 @@ class Ties:
         return steps
 
 
-def spread_over_steps(y: Floats, steps: Floats, seed: int) -> Floats:
+def spread_over_steps(y: Floats, steps: Floats, movable: Bools, seed: int) -> Floats:
     """Return offsets that move each value to a random place within its step.
+
+    Rounding and this both add variance. Finer values get as much, or a change of instrument would
+    look like a change of spread; unless that could take them among those that are not `movable`.
 
     A cell's draws come from the seed and its own ups and downs. So neighbours get different ones,
     while neither units, nor chunks, nor the choice of other cells can matter.
@@ -134,17 +142,26 @@ def spread_over_steps(y: Floats, steps: Floats, seed: int) -> Floats:
     offsets = np.zeros(y.shape)
     for cell in np.flatnonzero(steps.any(axis=1)):
         known = ~np.isnan(y[cell])
-        values = y[cell, known]
-        rises = np.diff(values) > steps[cell].max() / np.pi
+        values, own = y[cell, known], steps[cell, known]
+        coarsest = own.max()
+        rises = np.diff(values) > coarsest / np.pi
         rng = np.random.default_rng([seed, zlib.crc32(rises.tobytes())])
-        offsets[cell, known] = steps[cell, known] * (rng.random(len(values)) - 0.5)
+        moves = own * (rng.random(len(values)) - 0.5)
+        free = movable[cell, known]
+        is_clear = values - coarsest > values[~free].max(initial=-np.inf)
+        lacking = np.sqrt(coarsest**2 - own**2) * is_clear
+        if lacking.any():
+            moves += lacking * rng.triangular(-1, 0, 1, len(values))
+        offsets[cell, known] = moves
     return offsets
 
 
 def among_dry_anomalies(y: Floats, dry: Bools, quantiles: Floats) -> Bools:
     """Return (cell, quantile): where dry days decide a quantile, and are not all one value."""
     dry_values = np.where(dry, y, np.nan)
-    varies = np.fmax.reduce(dry_values, axis=1) > np.fmin.reduce(dry_values, axis=1)
+    at_least = dry_values == np.fmin.reduce(dry_values, axis=1, keepdims=True)
+    # In totals nearly all are one value: the rest are wet days that tie by chance.
+    varies = at_least.sum(axis=1) < _OF_TOTALS * dry.sum(axis=1)
     found = np.zeros((len(y), len(quantiles)), np.bool_)
     tail = np.minimum(quantiles, 1 - quantiles)
     for cell in np.flatnonzero(varies):

@@ -52,7 +52,7 @@ def test_masked_cells_and_missing_predictors_stay_missing_in_predictions():
 def test_constant_dry_and_mostly_dry_cells_are_ordinary():
     index, rain = index_and_rain()
     rain[:, 0, 0], rain[:, 0, 1], rain[:28, 0, 2] = 3, 0, 0
-    prediction = rain.astype(int).qr.fit(index).qr.predict(index)
+    prediction = rain.astype(int).qr.fit(index, dither=False).qr.predict(index)
     assert_allclose(prediction[..., 0, :2], np.broadcast_to([3, 0], (3, 40, 2)), atol=1e-12)
     assert prediction.notnull().all()
 

@@ -64,6 +64,14 @@ def test_so_are_those_of_anomalies_which_have_no_floor(dry):
     assert np.abs(tercile_errors(chances[:, 30:], anomalies[30:])).max() < 0.04
 
 
+@pytest.mark.parametrize("cv", [None, xqr.Blocks(2)], ids=str)
+@pytest.mark.parametrize("shape", [0.6, 1, 2])
+def test_so_are_those_of_skewed_cells_that_are_never_quite_dry(shape, cv):
+    rain, hindcast = dry_world(0, 0.3, shape)
+    chances = rain[:30].qr.mos(hindcast[:30], cv=cv).qr.probabilities(hindcast[30:])
+    assert abs(tercile_errors(chances, rain[30:])[2]) < 0.04
+
+
 def test_a_skilful_median_is_zero_in_about_the_right_share_of_years():
     rain, hindcast = dry_world(0.4, 0.7)
     median = rain.qr.mos(hindcast, cv=xqr.Withhold(1030))["prediction"].sel(quantile=0.5)

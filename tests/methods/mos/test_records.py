@@ -23,12 +23,13 @@ def test_units_only_rescale_the_forecast(options, factor):
 
 
 def test_totals_stop_at_zero_and_anomalies_do_not():
-    rain, hindcast = rain_and_hindcast(skew=0.8)
+    rain, hindcast = rain_and_hindcast(skew=0.55)
     totals = rain.qr.mos(hindcast, cv=None).qr.predict(hindcast)
     anomalies = rain.qr.deseasonalize().qr.mos(hindcast, cv=None).qr.predict(hindcast)
     restored = anomalies + rain.mean("time")
     assert restored.min() < 0 == totals.min()
     seldom_dry = (rain == 0).mean("time") < 0.1  # the others have a fit that needs the floor
+    seldom_dry &= rain.std("time") < 0.85 * rain.mean("time")
     assert totals.where(seldom_dry).min() == 0
     expected = restored.clip(min=0).where(seldom_dry)
     np.testing.assert_allclose(totals.where(seldom_dry), expected, atol=1e-8)

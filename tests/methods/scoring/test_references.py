@@ -39,6 +39,18 @@ def test_real_skill_is_found(phi, cv):
     assert (model.qr.skill(confidence=0.95, pool=True)["pvalue"] < 0.01).all()
 
 
+@pytest.mark.parametrize("cv", ["loo", xqr.Blocks(5)], ids=str)
+def test_a_strong_trend_is_not_taken_for_an_echo_of_the_neighbouring_years(cv):
+    y = Noise().field(50, signal=np.linspace(0, 20, 40)[:, None])
+    assert y.qr.trend(cv=cv).qr.skill(confidence=0.95)["significant"].all()
+
+
+def test_a_nearly_perfect_forecast_of_twenty_years_is_found_in_the_tails():
+    x = Noise(years=20).predictor(200)
+    model = Noise(years=20).field(200, signal=20 * x.values).qr.fit(x, cv="loo")
+    assert model.qr.skill(confidence=0.95)["significant"].mean("cell").min() > 0.9
+
+
 def test_a_forecast_from_last_year_has_real_skill():
     y = Noise("normal", 150, 0.7).field(100)
     found = y.qr.fit(y.shift(time=1).rename("last"), 0.5, cv="loo").qr.skill(confidence=0.95)
@@ -101,7 +113,8 @@ def test_knowing_the_month_is_no_skill(seasonal):
     assert not model.qr.skill(by="month", confidence=0.95)["significant"].any()
     chances = model.qr.probabilities()
     assert chances.qr.verify(y, pool=True)["rpss"] > 0.5
-    assert (chances.qr.verify(y, by="month", pool=True)["rpss"].fillna(-1) < 0).all()
+    assert (chances.qr.verify(y, by="month", pool=True)["rpss"] < 0).all()
+    assert chances.qr.verify(y, by="season")["rpss"].notnull().all()
     assert y.qr.fit(x, by="season", cv="loo").qr.skill(by="month")["skill"].mean() < 0
     # A finer climatology stays.
     monthly = y.qr.fit(x, by="month", cv="loo")
@@ -112,6 +125,10 @@ def test_knowing_the_month_is_no_skill(seasonal):
 def test_a_test_of_skill_warns_of_a_cycle_in_its_reference(seasonal, warns_once):
     y, _, model = seasonal
     warns_once("by='month'", lambda: model["prediction"].qr.skill(y, confidence=0.95))
+    for pool in (False, True):
+        lazy = model.chunk(cell=7).qr.skill(confidence=0.95, pool=pool)
+        assert (lazy["status"] == Status.SEASONAL_CYCLE).all()
+    warns_once("by='month'", lambda: model.qr.skill(by=["MAM"], confidence=0.95))
 
 
 @pytest.mark.parametrize("options", [{}, {"censor": -1}, {"regularize": True}, {"ar": 1}])

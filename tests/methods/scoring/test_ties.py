@@ -44,7 +44,9 @@ def test_a_dry_forecast_leaves_the_chance_of_rain_that_there_is(cv):
 
 def test_rounded_values_may_fall_on_either_side_of_a_tie():
     rounded = (LATENT / 3).round()
-    model = rounded.qr.fit(0 * X + RNG.normal(size=3000), [0.25, 0.75], cv=xqr.Blocks(3))
+    model = rounded.qr.fit(
+        0 * X + RNG.normal(size=3000), [0.25, 0.75], cv=xqr.Blocks(3), dither=False
+    )
     found = model.qr.probabilities(thresholds=[-0.01, 0]).mean("time")
     np.testing.assert_allclose(found, [(rounded == k).mean() for k in (-1, 0, 1)], atol=0.05)
 

@@ -8,12 +8,17 @@ import xarray as xr
 from xqr.cli import options
 from xqr.cli.job import job
 from xqr.cli.scoring_options import scored
-from xqr.cli.tables import mean_table
+from xqr.cli.tables import is_one_series, mean_table
 
 _COLUMNS = ["skill", "smooth_skill", "score", "coverage", "significant"]
+_OF_ONE_SERIES = ["skill_lower", "skill_upper", "pvalue"]  # a mean over cells would mean nothing
 
 
-@job(summary=lambda scores: mean_table(scores, _COLUMNS))
+def _table(scores: xr.Dataset) -> str:
+    return mean_table(scores, _COLUMNS + _OF_ONE_SERIES * is_one_series(scores))
+
+
+@job(summary=_table)
 @options.confidence
 @click.option("--samples", type=int, help="How often years are resampled for --confidence.")
 @options.seed

@@ -19,6 +19,7 @@ _GRID = 200  # points that stand for a normal distribution
 # A dry cell's line is exact at two signals, exceeded in these shares of the years in which its
 # quantile is above the floor. They lean to small amounts, among which the terciles lie.
 _CHORD = (0.85, 0.4)
+_CROWDED = 0.85  # standard deviations over the mean
 _CHANCE_TERMS = 3  # a dry cell's signal is discounted by what so many useless terms would explain
 
 
@@ -145,12 +146,14 @@ def refit_dry_cells(
     quantiles: Floats,
     floor: float,
 ) -> None:
-    """Replace `coef` where `y` is often on the floor, by lines that the floor is to cut off.
+    """Replace `coef` where `y` is often on or near the floor, by lines that the floor cuts off.
 
     A line through all years is too flat there. It stays above the floor in years when the quantile
     is on it, which forecasts rain too often, and it falls short in the wet ones.
     """
-    candidates = np.flatnonzero((y <= floor).sum(axis=0) > 1)
+    # Amounts that vary about as much as their mean crowd the floor, even if they never reach it.
+    is_crowded = (target.spread > _CROWDED * (target.mean - floor)) & (target.mean > floor)
+    candidates = np.flatnonzero(((y <= floor).sum(axis=0) > 1) | is_crowded)
     if not candidates.size:
         return
     signal = reduction.signal(scores)[:, candidates]
@@ -158,7 +161,7 @@ def refit_dry_cells(
     present = np.isfinite(excess + signal)
     n_obs = present.sum(axis=0)
     dry_share = (present & (excess == 0)).sum(axis=0) / np.maximum(n_obs, 1)
-    dry = is_dry(dry_share, n_obs)
+    dry = is_dry(dry_share, n_obs) | (is_crowded[candidates] & (n_obs > 2))
     cells = candidates[dry]
 
     def mean(values: Floats) -> Floats:

@@ -24,6 +24,7 @@ _LEAST_CHANCE = 1e-15
 _ROUNDING = 1e-12  # of the largest quantile; values closer than this are equal
 # A tail keeps this share of the forecast's spread, even if its own quantiles nearly cross.
 _LEAST_TAIL = 0.25
+_LEAST_TAIL_OF_SCORES = 0.7  # normal scores have lost their skew, so both tails are much alike
 
 
 def _without_rounding(values: Floats, marks: list[Floats], spread: Floats) -> Floats:
@@ -71,6 +72,7 @@ def _probits(
     top: Floats,
     ends: tuple[Floats, Floats],
     spread: Floats | float,
+    least_tail: float = _LEAST_TAIL,
 ) -> Floats:
     """Return the probit of P(y <= limit), given ascending quantiles at the probits `z`.
 
@@ -98,8 +100,8 @@ def _probits(
     n_highest = (values == highest).sum(axis=1, keepdims=True)
     untied = (highest - lowest) / (z[-n_highest] - z[n_lowest - 1])
     untied = np.where(highest > lowest, untied, spread)
-    low_spread = np.where(n_lowest > 1, untied, np.fmax(low_spread, _LEAST_TAIL * untied))
-    high_spread = np.where(n_highest > 1, untied, np.fmax(high_spread, _LEAST_TAIL * untied))
+    low_spread = np.where(n_lowest > 1, untied, np.fmax(low_spread, least_tail * untied))
+    high_spread = np.where(n_highest > 1, untied, np.fmax(high_spread, least_tail * untied))
 
     under = np.where(n_lowest > 1, ends[0], z[0]) + (limits - lowest) / low_spread
     over = np.where(n_highest > 1, ends[1], z[last]) + (limits - highest) / high_spread
@@ -144,7 +146,7 @@ def _dry_probits(values: Floats, levels: Floats, limits: Floats, climate: Summar
     usual = np.where(highest <= climate.least, amounts.wet_share, usual)
     over = _share_beyond(1 - levels[-1], usual)
     ends = (ndtri(levels[:1] / 2), -ndtri(over))
-    return _probits(scores, z, limit_scores, top, ends, 1.0)
+    return _probits(scores, z, limit_scores, top, ends, 1.0, _LEAST_TAIL_OF_SCORES)
 
 
 def probability_below(
@@ -172,13 +174,13 @@ def probability_below(
         marks = [*np.split(limits, limits.shape[1], axis=1), climate.least, climate.greatest]
         values = _without_rounding(values, [*marks, np.array(floor)], climate.spread)
         probits = _plain_probits(values, levels, limits, floor, climate)
-        if climate.is_dry.any():
-            dry = _dry_probits(values, levels, limits, climate)
+        rain = climate.as_amounts()
+        if np.isfinite(rain.least).any():
+            dry = _dry_probits(values, levels, limits, rain)
             # What the forecast puts below anything observed stays there.
-            just_under = np.broadcast_to(np.nextafter(climate.least, -np.inf), values[:, :1].shape)
+            just_under = np.broadcast_to(np.nextafter(rain.least, -np.inf), values[:, :1].shape)
             under = _plain_probits(values, levels, just_under, floor, climate)
-            applies = climate.is_dry & (limits >= climate.least)
-            probits = np.where(applies, np.maximum(dry, under), probits)
+            probits = np.where(limits >= rain.least, np.maximum(dry, under), probits)
     found = ndtr(probits).clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)
     found[limits < floor] = 0.0
     return np.where(np.isnan(values.sum(axis=1, keepdims=True) + limits), np.nan, found)

@@ -9,6 +9,7 @@ from xqr.regression.dependence import persistence
 
 # Set by simulation: tests/benchmarks/study_nulls.py shows the error rates that they give.
 _ECHO_MARGIN = 1.3  # a short record shows only part of the echo
+_MOST_ECHO = 0.25  # no fit leans more on one year; beyond that, all three follow a real signal
 _DIRECTION_LEVEL = 0.05
 _DIRECTION_SHARE = 0.1
 
@@ -71,7 +72,7 @@ def _echo(departure: Floats, observed: Floats, scored: Bools, starts: Ints) -> F
         return np.nan_to_num(products / (term * term).sum(axis=2, keepdims=True))
 
     news = following - along(following, last) * last
-    return _ECHO_MARGIN * along(departure, news).clip(min=0) * (last + following)
+    return (_ECHO_MARGIN * along(departure, news)).clip(0, _MOST_ECHO) * (last + following)
 
 
 def direction_terms(
@@ -83,9 +84,11 @@ def direction_terms(
     starts: Ints,
     in_turn: bool,
 ) -> list[Floats]:
-    """Return each row's gain from a small step towards the forecast, and its chance variance.
+    """Return each row's gains from a small step towards the forecast, then their chance variances.
 
-    If all years were forecast `in_turn`, what is the same in all is only another climatology.
+    One gain is in the check loss. The other is in the squared error, to which all rows contribute
+    where a tail has few. If all years were forecast `in_turn`, what is the same in all is only
+    another climatology.
     """
     departure = np.where(scored, forecast - climate, 0.0)
     if in_turn:
@@ -94,11 +97,16 @@ def direction_terms(
             departure -= departure.sum(axis=2, keepdims=True) / scored.sum(axis=2, keepdims=True)
     excess, level = observed[:, None] - climate, quantiles[:, None]
     below = np.where(departure > 0, excess <= 0, excess < 0)
-    return [departure * (level - below), departure**2 * level * (1 - level)]
+    count = scored.sum(axis=2, keepdims=True).clip(min=1)
+    anomaly = np.where(scored, excess, 0.0)
+    anomaly -= scored * anomaly.sum(axis=2, keepdims=True) / count
+    variance = (anomaly**2).sum(axis=2, keepdims=True) / count
+    gains = [departure * (level - below), departure * anomaly]
+    return [*gains, departure**2 * level * (1 - level), departure**2 * variance]
 
 
 def least_pvalue(gain: Floats, chance_variance: Floats) -> Floats:
-    """Return the least p-value that skill can have, given the sums of `direction_terms` by year.
+    """Return the least p-value that skill can have, from `direction_terms` (2, series, year).
 
     The observations must leave climatology the way that the forecast does. Unlike a bootstrap,
     that test knows its variance where the rare losses of a tail have not yet occurred. Its own
@@ -109,5 +117,5 @@ def least_pvalue(gain: Floats, chance_variance: Floats) -> Floats:
     n_years = gain.shape[-1]
     variance = np.maximum(n_years * gain.var(axis=-1), chance_variance.sum(axis=-1))
     score = np.where(variance > 0, gain.sum(axis=-1) / np.sqrt(variance), -np.inf)
-    pvalue = stdtr(n_years - 1, -score)
+    pvalue = np.minimum(2 * stdtr(n_years - 1, -score.max(axis=0)), 1)  # the better of two
     return np.where(pvalue <= _DIRECTION_LEVEL, _DIRECTION_SHARE * pvalue, pvalue)

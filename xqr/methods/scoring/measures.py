@@ -197,7 +197,9 @@ def _cuts_and_climate(scoring: Scoring, limits: Limits, dim: Name, own: bool) ->
     if limits.levels is None and limits.numbers is not None:
         return _from_record(scoring, limits, dim)
     # Limits that vary are known only at the times that were forecast.
-    scored = replace(scoring.record, values=scoring.observed, timeline=scoring.timeline)
+    scored = replace(
+        scoring.record, values=scoring.observed, timeline=scoring.timeline, within=None
+    )
     if scored.too_short():
         return carried
     return Carried(carried.cuts, scored.held_out_shares(carried.cuts, by_fold=False))

@@ -10,7 +10,7 @@ import xarray as xr
 from xqr.core.arguments import Data, Floats, Ints, Name, check_count, check_share
 from xqr.core.cells.blocks import BlockFunction, Operand, Output, map_cells
 from xqr.core.cells.weights import CellWeights
-from xqr.core.errors import InputError, warn
+from xqr.core.errors import InputError
 from xqr.core.model import labelled, make_result, quantile_coord
 from xqr.core.reading.field import as_slice
 from xqr.core.status import Status
@@ -43,10 +43,11 @@ def _totals(
     starts: Ints,
     tested: bool,
     in_turn: bool,
+    check: CycleCheck | None,
 ) -> dict[str, np.ndarray]:
     """Add up the times, the hits and each loss, over the runs of rows that begin at `starts`.
 
-    If a climatology is to be `tested`, the two `direction_terms` follow.
+    If a climatology is to be `tested`, the four `direction_terms` follow.
     """
     error = observed[:, None] - forecast
     scored = np.isfinite(error) & np.isfinite(references[0])
@@ -57,7 +58,13 @@ def _totals(
     if tested:
         terms += direction_terms(forecast, observed, smooth[0], scored, quantiles, starts, in_turn)
     sums = [np.add.reduceat(np.where(scored, term, 0.0), starts, axis=2) for term in terms]
-    return {"totals": np.stack(sums, axis=1), "n_obs": scored.sum(axis=2).max(axis=1)}
+    found = {"totals": np.stack(sums, axis=1), "n_obs": scored.sum(axis=2).max(axis=1)}
+    found["cycle"] = np.zeros(len(scored), np.bool_)
+    if check is not None:  # one that the reference lacks lets the calendar pass for skill
+        left = np.where(scored.any(axis=1), rivals[0].mean(axis=1), np.nan)
+        ones = np.ones((1, left.shape[1]))
+        found["cycle"] = check(ones[None], left, ones).obvious
+    return found
 
 
 def _tests(totals: Floats, resampling: Resampling) -> dict[str, Floats]:
@@ -67,16 +74,25 @@ def _tests(totals: Floats, resampling: Resampling) -> dict[str, Floats]:
     is_rival = not len(direction)
     pvalues = [gain_pvalue(each - loss, counts, is_rival) for each in references]
     if not is_rival:
-        pvalues.append(least_pvalue(*direction))
+        pvalues.append(least_pvalue(direction[:2], direction[2:]))
     found = {"pvalue": np.max(pvalues, axis=0)}  # skill is real only if it passes every test
+    # Resampling alone is too sure of a gain, so an interval excludes zero only if the test does.
+    highest_lower = np.where(found["pvalue"] <= (1 - resampling.confidence) / 2, np.inf, 0.0)
     for name, reference in zip(_SKILLS, references, strict=False):
-        ends = skill_interval(loss, reference, counts, resampling.confidence)
-        found[f"{name}_lower"], found[f"{name}_upper"] = ends
+        lower, found[f"{name}_upper"] = skill_interval(
+            loss, reference, counts, resampling.confidence
+        )
+        found[f"{name}_lower"] = np.minimum(lower, highest_lower)
     return found
 
 
 def _summary(
-    totals: Floats, n_obs: Floats, *, quantiles: Floats, resampling: Resampling | None
+    totals: Floats,
+    n_obs: Floats,
+    cycle: Floats,
+    *,
+    quantiles: Floats,
+    resampling: Resampling | None,
 ) -> dict[str, np.ndarray]:
     count, hits, loss, *references = np.moveaxis(totals[:, :5].sum(axis=3), 1, 0)
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -94,36 +110,24 @@ def _summary(
             found[name] = np.full(usable.shape, np.nan)
             found[name][usable] = values
     flags = Status.TOO_FEW_YEARS.value * too_few + Status.THIN_TAIL.value * thin
-    return found | {"status": np.bitwise_or.reduce(flags, axis=1)}
+    status = np.bitwise_or.reduce(flags, axis=1) | Status.SEASONAL_CYCLE.value * (cycle > 0)
+    return found | {"status": status}
 
 
 def _skill_block(*arrays: Floats, add_up: BlockFunction, sum_up: BlockFunction) -> dict[str, Any]:
     found = add_up(*arrays)
-    return {**found, **sum_up(found["totals"], found["n_obs"])}
+    return {**found, **sum_up(found["totals"], found["n_obs"], found["cycle"])}
 
 
 def _pooled_totals(scoring: Scoring, totals: xr.Dataset, tested: bool) -> xr.Dataset:
-    """Add up the cells' totals, and find the most times that any of them has."""
+    """Add up the cells' totals and cycles, and find the most times that any of them has."""
     assert scoring.weights is not None
-    if tested:  # the last is a variance, which takes the weight twice
-        is_last = xr.DataArray(
-            np.arange(totals.sizes["total"]) == totals.sizes["total"] - 1, dims="total"
-        )
-        totals["totals"] = totals["totals"] * scoring.weights.where(is_last, 1.0)
+    if tested:  # the last two are variances, which take the weight twice
+        count = totals.sizes["total"]
+        is_variance = xr.DataArray(np.arange(count) >= count - 2, dims="total")
+        totals["totals"] = totals["totals"] * scoring.weights.where(is_variance, 1.0)
     times = (totals["n_obs"] * (scoring.weights > 0)).max(scoring.weights.dims)
     return scoring.pooled(totals).assign(times=times)
-
-
-def _warn_of_cycle(scoring: Scoring) -> None:
-    """Say so if a test could be passed by knowing the season. Lazy data is not read for it."""
-    record, check = scoring.record, CycleCheck.of(scoring.timeline)
-    if check is None or record.by or record.within is not None or record.values.chunks:
-        return
-    if check.is_common(scoring.observed.values.reshape(len(scoring.timeline), -1).T):
-        warn(
-            "the observations have a seasonal cycle that the reference lacks, so knowing the "
-            "season counts as skill; pass by='month', or score anomalies"
-        )
 
 
 def quantile_skill(scoring: Scoring, resampling: Resampling | None = None) -> xr.Dataset:
@@ -139,8 +143,6 @@ def quantile_skill(scoring: Scoring, resampling: Resampling | None = None) -> xr
     }
     references, smooth = [scoring.reference], scoring.smooth
     tested = resampling is not None and not scoring.rival
-    if tested:
-        _warn_of_cycle(scoring)
     if tested and smooth is None:
         smooth = scoring.record.held_out_smooth(quantiles).isel(_row=as_slice(scoring.rows))
     if smooth is not None:
@@ -159,19 +161,28 @@ def quantile_skill(scoring: Scoring, resampling: Resampling | None = None) -> xr
         outputs["status"] = Output(dtype=np.int16)
     n_obs = {"n_obs": Output(dtype=np.int32)}
     operands: list[Operand] = [scoring.forecast, scoring.observed, *references]
+    check = CycleCheck.of(scoring.timeline) if tested else None
     add_up = partial(
-        _totals, quantiles=quantiles, starts=starts, tested=tested, in_turn=scoring.in_turn
+        _totals,
+        quantiles=quantiles,
+        starts=starts,
+        tested=tested,
+        in_turn=scoring.in_turn,
+        check=check,
     )
     sum_up = partial(_summary, quantiles=quantiles, resampling=resampling)
     if scoring.weights is None:
         block = partial(_skill_block, add_up=add_up, sum_up=sum_up)
         result = map_cells(block, operands, outputs | n_obs, scoring.cells, cost)
     else:
-        count = 3 + len(references) + 2 * tested
+        count = 3 + len(references) + 4 * tested
         totals = Output({"total": count, "quantile": len(quantiles), "_row": len(starts)})
-        by_cell = map_cells(add_up, operands, {"totals": totals} | n_obs, scoring.cells)
+        by_cell = map_cells(
+            add_up, operands, {"totals": totals, "cycle": Output()} | n_obs, scoring.cells
+        )
         sums = _pooled_totals(scoring, by_cell, tested)
-        result = map_cells(sum_up, [sums["totals"], sums["times"]], outputs, scoring.result_cells)
+        pooled: list[Operand] = [sums[name] for name in ("totals", "times", "cycle")]
+        result = map_cells(sum_up, pooled, outputs, scoring.result_cells)
         result["n_obs"] = sums["n_obs"].variable
     result = labelled(result, labels | {"n_obs": ("number of values scored", 0)}, "", scoring.units)
     if resampling is not None:

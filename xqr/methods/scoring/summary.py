@@ -9,11 +9,13 @@ import xarray as xr
 from xqr.core.arguments import Bools, Floats
 from xqr.core.model import is_model, read_model
 from xqr.core.time.folds import Folds
-from xqr.methods.scoring.climate import Record
+from xqr.methods.scoring.climate import FEWEST_VALUES, Record
 from xqr.regression.crossval import held_out
-from xqr.regression.dry import Amounts, is_dry
+from xqr.regression.dry import SHAPE_POWER, Amounts, is_dry
 
 _BETWEEN_TERCILES = 0.861  # standard deviations of a normal distribution
+_WEIBULL_TERCILES = 0.997  # the logarithm of their ratio, times the shape
+_SKEWED = 0.6  # the spread of amounts over their mean, from which normal tails misplace a tercile
 
 
 class Summary(NamedTuple):
@@ -36,10 +38,19 @@ class Summary(NamedTuple):
         """The chance of what the record never showed: half a case in one more (Jeffreys)."""
         return 0.5 / (self.size + 1)
 
-    @property
-    def is_dry(self) -> Bools:
-        """Where the values pile up on their least, as rainless seasons do, and yet vary."""
-        return is_dry(self.least_share, self.size)
+    def as_amounts(self) -> "Summary":
+        """Keep the cells that are dry or nearly so, and make all others NaN.
+
+        The first pile up on their least value, as rainless seasons do, and yet vary. The others
+        crowd just above zero, which is taken for a pile that the record has not shown.
+        """
+        piled = is_dry(self.least_share, self.size)
+        crowded = (self.least >= 0) & (self.spread > _SKEWED * self.mean)
+        crowded &= self.size >= FEWEST_VALUES
+        zeros = np.where(self.least == 0, np.fmax(self.least_share, self.unseen), self.unseen)
+        least = np.select([piled, crowded], [self.least, 0.0], np.nan)
+        share = np.select([piled, crowded], [self.least_share, zeros], np.nan)
+        return self._replace(least=least, least_share=share)
 
     @property
     def amounts(self) -> Amounts:
@@ -107,9 +118,14 @@ def _from_terciles(model: xr.Dataset, floor: float) -> dict[str, xr.DataArray]:
     excess = model["observed_mean"] - floor
     dry_spread = excess * np.sqrt((1 + dry_share) / (1 - dry_share.where(dry_share < 1)))
     wet_spread = ((upper - lower) / _BETWEEN_TERCILES).where(upper > lower)
+    # Above a floor of zero, the terciles' ratio shows skewed amounts, as it does a Weibull's shape.
+    ratio = upper / lower.where((lower > 0) & (floor == 0))
+    variation: Any = (np.log(ratio) / _WEIBULL_TERCILES) ** (1 / SHAPE_POWER)
+    skewed_spread = excess * variation.where(variation > _SKEWED)
+    wet_spread = skewed_spread.fillna(wet_spread)
     return {
         "size": model["n_obs"],
-        "least": floor + 0 * dry_share,
+        "least": floor + 0 * dry_share.fillna(skewed_spread),
         "greatest": lower.where(dry_share == 1),
         "least_share": dry_share,
         "mean": model["observed_mean"],
