@@ -18,6 +18,7 @@ FEW = [Noise(kind, years, 0.5) for kind in KINDS for years in (20, 70)]
 SEASONS = [Noise(k, n, 0.5, 3) for k in ("yearly", "skewed", "dry", "cycle") for n in (20, 70)]
 MONTHLY = [Noise(k, years, 0.5, 12) for k in KINDS for years in (20, 70)]
 DAILY = [Noise(kind, 20, 0.5, 90) for kind in (*KINDS, "cycle")]
+YEARLY = [Noise("yearly", years, 0.5, n) for years in (20, 70) for n in (12, 90)]
 CYCLES = [Noise("cycle", 20, 0.5, 12), Noise("cycle", 70, 0, 12), Noise("cycle", 20, 0.5, 365)]
 RAIN = [Noise("dry", years, 0.5, n) for years, n in ((30, 1), (150, 1), (30, 12), (20, 90))]
 
@@ -60,6 +61,7 @@ EXPERIMENTS = [
     _experiment("trend, three months a year", trend, SEASONS, SEASONS[:3]),
     _experiment("trend, monthly", trend, MONTHLY, MONTHLY[2:8:2]),
     _experiment("trend, daily", trend, DAILY, DAILY[2:3], cells=100),
+    _experiment("trend, years that persist", trend, YEARLY, YEARLY[2:3], cells=100),
     _experiment("trend of anomalies", of_anomalies, CYCLES + RAIN[2:], CYCLES[:1] + RAIN[2:3], 100),
     _experiment(
         "trend, censored", partial(trend, levels=WET_LEVELS, censor=0), RAIN, RAIN[:1], 100

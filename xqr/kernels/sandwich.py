@@ -52,6 +52,7 @@ class Errors(NamedTuple):
 
     variance: Floats  # (cell, quantile, quantile, term): of differences; own on the diagonal
     lagged: Floats  # likewise, but the products of neighbouring blocks; may be empty
+    alone: Floats  # (cell, quantile, term): the own variance, were the rows independent
     dof: Floats  # (cell, term)
     inflation: Floats  # (cell, term): of a variance, for the fit's pull on the residuals
     n_blocks: Floats  # (cell,): those with data
@@ -165,8 +166,9 @@ def _influence(
     floor: float,
     starts: Ints,
     out: Floats,
+    alone: Floats,
 ) -> None:
-    """Write how much each block moves each coefficient."""
+    """Write how much each block moves each coefficient, and what variance rows `alone` give it."""
     q, y, residual, weight, row = basis.q, basis.y, work.residual, work.weight, work.row
     p, n, count = len(q), len(residual), basis.summary[COUNT]
     _find_fit(basis, coef, row, residual)
@@ -211,14 +213,17 @@ def _influence(
         error = residual[i]
         side = tau if error > 0 else tau - 1
         row[i] = weight[i] * (side if abs(error) > tie else balance)
+    square = dot(row, row, n) / count
     for k in range(p):
         for g in range(len(starts) - 1):
             work.scores[k, g] = _span_dot(row, q[k], starts[g], starts[g + 1])
     for j in range(p):
         for g in range(len(starts) - 1):
             out[j, g] = 0.0
+        alone[j] = 0.0
         for k in range(p):
             gain = work.gain[k, j]
+            alone[j] += square * gain * gain
             for g in range(len(starts) - 1):
                 out[j, g] += gain * work.scores[k, g] * work.stretch[j, g]
 
@@ -270,9 +275,8 @@ def clustered_errors(
             out.inflation[cell, j] = out.inflation[weighed, j]
         floor = _tied_floor(basis)
         for a in range(len(quantiles)):
-            _influence(
-                basis, work, coef[cell, a], quantiles[a], windows[cell, a], floor, starts, z[a]
-            )
+            level, window, alone = quantiles[a], windows[cell, a], out.alone[cell, a]
+            _influence(basis, work, coef[cell, a], level, window, floor, starts, z[a], alone)
         _products(z, 0, out.variance[cell])
         if len(out.lagged):
             _products(z, 1, out.lagged[cell])
@@ -298,7 +302,8 @@ def sandwich_errors(
     (_, p, n), cells, levels, blocks = x.shape, len(y), len(quantiles), len(starts) - 1
     square, by_block, pairs = (p, p), (p, blocks), (levels, levels, p)
     shapes = [n, n, n + p, (3, p), square, by_block, square, square, by_block, (levels, *by_block)]
-    results = [(cells, *pairs), (cells * lagged, *pairs), (cells, p), (cells, p), cells]
+    results = [(cells, *pairs), (cells * lagged, *pairs), (cells, levels, p)]
+    results += [(cells, p), (cells, p), (cells,)]
     out = Errors(*(np.full(shape, np.nan) for shape in results))  # type: ignore[call-overload]
     work = Work(*map(np.zeros, shapes))  # type: ignore[arg-type]
     x, y, w, coef, quantiles, windows = map(plain, (x, y, w, coef, quantiles, windows))

@@ -16,6 +16,8 @@ _BLOCK_LENGTH = 1.15
 _CORRELATION_BIAS = 2.5  # over the years: how far a fitted trend lowers the lag-one correlation
 _LEAST_MEMORIES = 5  # a record cannot show a memory, 1 / (1 - r), above a fifth of its length
 _LEAST_DOF = 3  # that persistence leaves
+_SHARED_MEMORY = 0.5  # added to the years' correlation, for each unit of variance that they own
+_SHARED_DOUBT = 0.15  # likewise to the inverse of the degrees of freedom
 _HIGHEST_PHI = 0.95
 _TABLE_STEPS = 200
 
@@ -54,13 +56,15 @@ class Blocking:
     year: Ints
     chained: bool  # each block may resemble the next
     serial: bool  # a rank test takes the rows for an AR(1), and needs no blocks
+    dense: bool  # a year has enough rows to show what they share
 
     @classmethod
     def of(cls, timeline: Timeline, length: int | None) -> Self:
         """Interpret `block=`."""
-        chained = _values_a_year(timeline) >= _MANY_A_YEAR if length is None else length > 0
+        dense = _values_a_year(timeline) >= _MANY_A_YEAR
+        chained = dense if length is None else length > 0
         serial = length is None and has_few_a_year(timeline)
-        return cls(blocks_of_years(timeline, length), timeline.season_year, chained, serial)
+        return cls(blocks_of_years(timeline, length), timeline.season_year, chained, serial, dense)
 
     @property
     def starts(self) -> Ints:
@@ -85,17 +89,39 @@ class Dependence(NamedTuple):
     dof: Floats
 
 
-def persistence(lagged: Floats, variance: Floats, n_years: Floats | int) -> Floats:
+def persistence(
+    lagged: Floats, variance: Floats, n_years: Floats | int, margin: Floats | float = 0.0
+) -> Floats:
     """Return how much a variance grows if the years' influences follow an AR(1) process."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        r = lagged / variance + _CORRELATION_BIAS / n_years
+        r = np.fmax(lagged / variance + _CORRELATION_BIAS / n_years, 0) + margin
         r = np.fmax(np.minimum(r, 1 - _LEAST_MEMORIES / n_years), 0)
     return (1 + r) / (1 - r)
 
 
-def dof_left(dof: Floats, growth: Floats) -> Floats:
-    """Return the degrees of freedom that remain of some, once years persist."""
-    return np.maximum(dof / growth, np.minimum(dof, _LEAST_DOF))
+def chained_dependence(
+    lagged: Floats,
+    variance: Floats,
+    alone: Floats,
+    dof: Floats,
+    counts: tuple[Floats, Floats],
+    quantiles: Floats,
+    dense: bool,
+) -> Dependence:
+    """Allow for blocks that resemble the next, given the sums of their products and squares.
+
+    All are (cell, quantile, term), and `counts` are those of the blocks and the rows. The variance
+    would be `alone` if rows were independent. The more it exceeds that, the more whole years are
+    warm or cold. Their memory is then likelier than it looks, and a tail rests on few of them.
+    """
+    n_blocks, n_rows = counts
+    with np.errstate(divide="ignore", invalid="ignore"):
+        excess = np.fmax(variance / alone - 1, 0) * dense
+        shared = np.fmin(excess / np.maximum(n_rows / n_blocks - 1, 1), 1)
+        beyond = n_rows * np.minimum(quantiles, 1 - quantiles)[:, None]
+        dof = 1 / (1 / dof + excess / beyond + _SHARED_DOUBT * shared)
+    growth = persistence(lagged, variance, n_blocks, _SHARED_MEMORY * shared)
+    return Dependence(growth, np.maximum(dof / growth, np.minimum(dof, _LEAST_DOF)))
 
 
 @lru_cache(maxsize=256)
@@ -203,10 +229,12 @@ def block_dependence(
     )
     sums /= np.sqrt(visible)[:, None]
     variance = (sums**2).sum(axis=3)
-    growth = variance / (independent[:, None] * (quantiles * (1 - quantiles))[:, None])
+    alone = independent[:, None] * (quantiles * (1 - quantiles))[:, None]
     # Few blocks may show any variance, but the test is never bolder than for independent rows.
-    growth = np.fmax(growth, (ndtri(0.975) / stdtrit(dof, 0.975)) ** 2)
+    growth = np.fmax(variance / alone, (ndtri(0.975) / stdtrit(dof, 0.975)) ** 2)
     if not blocking.chained:
         return Dependence(growth, dof + 0 * growth)
-    persists = persistence((sums[..., 1:] * sums[..., :-1]).sum(axis=3), variance, count)
-    return Dependence(growth * persists, dof_left(dof, persists))
+    lagged = (sums[..., 1:] * sums[..., :-1]).sum(axis=3)
+    counts = count, usable.sum(axis=1)[:, None, None]
+    years = chained_dependence(lagged, variance, alone, dof, counts, quantiles, blocking.dense)
+    return Dependence(growth * years.growth, years.dof)

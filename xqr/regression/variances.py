@@ -5,7 +5,7 @@ from statistics import NormalDist
 import numpy as np
 
 from xqr.core.arguments import Floats, Ints
-from xqr.regression.dependence import Blocking, dof_left, persistence
+from xqr.regression.dependence import Blocking, chained_dependence, persistence
 from xqr.regression.record import Fitted
 from xqr.regression.significance import t_test
 
@@ -54,9 +54,13 @@ def variance_tests(
         variance *= sandwich.inflation[:, None, None]
     if blocking.chained:
         n_years = sandwich.n_blocks[:, None, None, None]
-        growth = persistence(sandwich.lagged, sandwich.variance, n_years)
+        growth = persistence(sandwich.lagged, sandwich.variance, n_years)  # of the differences
+        products, squares = sandwich.lagged[:, own, own], sandwich.variance[:, own, own]
+        counts = n_years[:, 0], n_obs[:, None, None].astype(np.float64)
+        growth[:, own, own], dof = chained_dependence(
+            products, squares, sandwich.alone, dof, counts, quantiles, blocking.dense
+        )
         variance = variance * growth
-        dof = dof_left(dof, growth[:, own, own])
     versus = np.sqrt(variance[..., terms])
     error = versus[:, own, own]
     versus[:, own, own] = 0.0

@@ -9,7 +9,8 @@ from xqr.regression.dependence import persistence
 
 # Set by simulation: tests/benchmarks/study_nulls.py shows the error rates that they give.
 _ECHO_MARGIN = 1.3  # a short record shows only part of the echo
-_MOST_ECHO = 0.25  # no fit leans more on one year; beyond that, all three follow a real signal
+_MOST_ECHO = 0.4  # what a neighbour is worth at a correlation of 0.5; more is a slow, real signal
+_LEFT_OF_ECHO = 6.0  # times its strength, over the number of values: a correlation to ignore
 _DIRECTION_LEVEL = 0.05
 _DIRECTION_SHARE = 0.1
 
@@ -54,8 +55,17 @@ def gain_pvalue(gain: Floats, counts: Floats, persists: bool) -> Floats:
     return (1 + count) / (1 + samples)
 
 
-def _echo(departure: Floats, observed: Floats, scored: Bools, starts: Ints) -> Floats:
-    """Return the part of a `departure` (cell, quantile, row) that repeats the neighbouring years.
+def _last_before(values: Floats, present: Bools) -> Floats:
+    """Return, for each (cell, year), the last earlier value that is `present`, or else zero."""
+    places = np.maximum.accumulate(present * np.arange(1, values.shape[1] + 1), axis=1)
+    padded = np.pad(values, ((0, 0), (1, 0)))
+    return np.take_along_axis(padded, np.pad(places, ((0, 0), (1, 0)))[:, :-1], axis=1)
+
+
+def _echo(
+    departure: Floats, observed: Floats, scored: Bools, starts: Ints
+) -> tuple[Floats, Floats]:
+    """Return how strongly a `departure` (cell, quantile, row) repeats its neighbours, and those.
 
     Leaving out one year leaves in both of its neighbours, which tell of it where years persist.
     Only what repeats the next year gives that away: a true forecast may well use the last.
@@ -63,16 +73,18 @@ def _echo(departure: Floats, observed: Floats, scored: Bools, starts: Ints) -> F
     known = np.isfinite(observed)
     mean = np.nansum(observed, axis=1, keepdims=True) / known.sum(axis=1, keepdims=True)
     sums = np.add.reduceat(np.where(known, observed - mean, 0.0), starts, axis=1)
-    by_year = np.pad(sums, ((0, 0), (1, 1)))
-    year = np.searchsorted(starts, np.arange(observed.shape[1]), side="right")
-    last, following = (by_year[:, None, year + step] * scored for step in (-1, 1))
+    present = np.logical_or.reduceat(known, starts, axis=1)
+    year = np.searchsorted(starts, np.arange(observed.shape[1]), side="right") - 1
+    before = _last_before(sums, present)
+    after = _last_before(sums[:, ::-1], present[:, ::-1])[:, ::-1]
+    last, following = (values[:, None, year] * scored for values in (before, after))
 
     def along(values: Floats, term: Floats) -> Floats:
         products = (values * term).sum(axis=2, keepdims=True)
         return np.nan_to_num(products / (term * term).sum(axis=2, keepdims=True))
 
     news = following - along(following, last) * last
-    return (_ECHO_MARGIN * along(departure, news)).clip(0, _MOST_ECHO) * (last + following)
+    return (_ECHO_MARGIN * along(departure, news)).clip(0, _MOST_ECHO), last + following
 
 
 def direction_terms(
@@ -91,9 +103,11 @@ def direction_terms(
     another climatology.
     """
     departure = np.where(scored, forecast - climate, 0.0)
+    strength = np.zeros(1)
     if in_turn:
         with np.errstate(invalid="ignore", divide="ignore"):
-            departure -= _echo(departure, observed, scored, starts)
+            strength, neighbours = _echo(departure, observed, scored, starts)
+            departure -= strength * neighbours
             departure -= departure.sum(axis=2, keepdims=True) / scored.sum(axis=2, keepdims=True)
     excess, level = observed[:, None] - climate, quantiles[:, None]
     below = np.where(departure > 0, excess <= 0, excess < 0)
@@ -102,7 +116,11 @@ def direction_terms(
     anomaly -= scored * anomaly.sum(axis=2, keepdims=True) / count
     variance = (anomaly**2).sum(axis=2, keepdims=True) / count
     gains = [departure * (level - below), departure * anomaly]
-    return [*gains, departure**2 * level * (1 - level), departure**2 * variance]
+    variances = [departure**2 * level * (1 - level), departure**2 * variance]
+    # What is left of the echo is slight in one cell, but would add up over a pooled area.
+    allowance = _LEFT_OF_ECHO * strength / count
+    gains = [gain - allowance * np.sqrt(own) for gain, own in zip(gains, variances, strict=True)]
+    return [*gains, *variances]
 
 
 def least_pvalue(gain: Floats, chance_variance: Floats) -> Floats:
