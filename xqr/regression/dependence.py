@@ -16,8 +16,8 @@ _BLOCK_LENGTH = 1.15
 _CORRELATION_BIAS = 2.5  # over the years: how far a fitted trend lowers the lag-one correlation
 _LEAST_MEMORIES = 5  # a record cannot show a memory, 1 / (1 - r), above a fifth of its length
 _LEAST_DOF = 3  # that persistence leaves
-_SHARED_MEMORY = 0.5  # added to the years' correlation, for each unit of variance that they own
-_SHARED_DOUBT = 0.15  # likewise to the inverse of the degrees of freedom
+_SHARED_MEMORY = 0.3  # added to the years' correlation, for each unit of variance that they own
+_SHARED_DOUBT = 0.12  # likewise to the inverse of the degrees of freedom
 _HIGHEST_PHI = 0.95
 _TABLE_STEPS = 200
 
@@ -117,7 +117,7 @@ def chained_dependence(
     n_blocks, n_rows = counts
     with np.errstate(divide="ignore", invalid="ignore"):
         excess = np.fmax(variance / alone - 1, 0) * dense
-        shared = np.fmin(excess / np.maximum(n_rows / n_blocks - 1, 1), 1)
+        shared = _normal_correlations(excess / np.fmax(n_rows / n_blocks - 1, 1), quantiles)
         beyond = n_rows * np.minimum(quantiles, 1 - quantiles)[:, None]
         dof = 1 / (1 / dof + excess / beyond + _SHARED_DOUBT * shared)
     growth = persistence(lagged, variance, n_blocks, _SHARED_MEMORY * shared)
@@ -132,6 +132,16 @@ def _exceedance_correlations(level: float) -> Floats:
     rho = np.linspace(0, 1, _TABLE_STEPS + 1)
     differ = 2 * owens_t(ndtri(level), np.sqrt((1 - rho) / (1 + rho)))
     return 1 - differ / (level * (1 - level))
+
+
+def _normal_correlations(of_exceedances: Floats, quantiles: Floats) -> Floats:
+    """Undo `_exceedance_correlations`, for (cell, quantile, term)."""
+    steps = np.linspace(0, 1, _TABLE_STEPS + 1)
+    found = [
+        np.interp(of_exceedances[:, place], _exceedance_correlations(float(level)), steps)
+        for place, level in enumerate(quantiles)
+    ]
+    return np.stack(found, axis=1)
 
 
 def _lag_one(residual: Floats, n_obs: Ints) -> Floats:
