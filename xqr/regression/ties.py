@@ -14,7 +14,7 @@ from xqr.core.time.timeline import Timeline
 Dither: TypeAlias = float | bool | Literal["auto"] | None
 
 _FEWEST_PAIRS, _MOST_PAIRS, _LAGS = 50, 2048, 4
-_SOME_TIES = 0.008  # of the pairs; the finest step that matters ties 14 in a thousand
+_SOME_TIES = 0.01  # of the pairs; the finest step that matters ties 14 in a thousand
 # In standard deviations: a step matters from about one standard error of the fit, within these.
 _FINEST, _COARSEST, _STANDARD_ERROR = 0.05, 0.25, 4.0
 # Instruments report tenths, and those stay exact at any ordinary spread, however long the record.
@@ -37,6 +37,11 @@ def check_dither(dither: Any) -> Dither:
     raise InputError(
         f"dither must be a step in the target's units, True, False or 'auto', not {dither!r:.60}"
     )
+
+
+def _are_totals(y: Floats) -> Bools:
+    """Return the cells that have zeros, and nothing below."""
+    return np.fmin.reduce(y, axis=1) == 0
 
 
 def _pairs(slot: Ints) -> Ints:
@@ -87,6 +92,11 @@ class Ties:
 
     def dry(self, y: Floats) -> Bools:
         """Return the rows of a true mass: zeros with nothing below, or their anomalies."""
+        found, others = y == 0, ~_are_totals(y)
+        found[others] = self._dry_anomalies(y[others])
+        return found
+
+    def _dry_anomalies(self, y: Floats) -> Bools:
         order = np.argsort(self.slot, kind="stable")
         starts = np.flatnonzero(np.diff(self.slot[order], prepend=-1))
 
@@ -105,8 +115,7 @@ class Ties:
         # Rounding ties values of every size, and a mass only the lowest.
         is_mass = (equal.sum(axis=1) > 3 * wet_ties) & (4 * wet_ties <= wet.sum(axis=1))
         is_mass &= (piled & judged).sum(axis=1) > _DRY_SHARE * judged.sum(axis=1)
-        are_totals = np.fmin.reduce(y, axis=1, keepdims=True) == 0
-        return np.where(are_totals, y == 0, piled & is_mass[:, None])
+        return piled & is_mass[:, None]
 
     def steps(self, y: Floats, any_size: bool) -> Floats:
         """Return the step that each value was rounded to, if it matters or with `any_size`."""
@@ -122,7 +131,8 @@ class Ties:
         # Single precision, perhaps of kelvin from which a climatology was since taken.
         noise = np.fmax(3e-7 * np.fmax.reduce(np.abs(y), axis=1), 1e-4 * spread)
         steps = rounding_steps(y, _partners(known, 0 * self.slot), least, noise)
-        hidden = np.flatnonzero(((steps == 0) & known).any(axis=1) & self.slot.any())
+        may_hide = self.slot.any() & ~_are_totals(y)  # behind a climatology
+        hidden = np.flatnonzero(((steps == 0) & known).any(axis=1) & may_hide)
         if hidden.size:
             partner = _partners(known[hidden], self.slot)
             by_slot = rounding_steps(y[hidden], partner, least[hidden], noise[hidden])

@@ -1,6 +1,7 @@
 """Whether a forecast's gain over climatology is more than chance, from its sums by year."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -25,9 +26,14 @@ class Resampling:
 
     def counts(self, n_years: int) -> Floats:
         """Return how often each year is in each draw, as (year, draw); the same in every cell."""
-        shares = np.full(n_years, 1 / n_years)
-        draws = np.random.default_rng(self.seed).multinomial(n_years, shares, self.samples)
-        return draws.T.astype(np.float64)
+        return _counts(n_years, self.samples, self.seed)
+
+
+@lru_cache(maxsize=4)  # every block of cells asks for them
+def _counts(n_years: int, samples: int, seed: int) -> Floats:
+    shares = np.full(n_years, 1 / n_years)
+    draws = np.random.default_rng(seed).multinomial(n_years, shares, samples)
+    return draws.T.astype(np.float64)
 
 
 def skill_interval(loss: Floats, reference: Floats, counts: Floats, confidence: float) -> Floats:
