@@ -119,6 +119,11 @@ def test_one_outlier_is_not_taken_for_persistence():
     assert (y.qr.trend(0.5, confidence=0.95)["pvalue"] < 0.05).mean() > 0.65
 
 
+def test_the_warming_of_the_globe_is_found_in_its_months(real_data):
+    months = xqr.open_dataset(real_data / "text" / "gistemp_GLB.csv")
+    assert months.qr.trend(confidence=0.95)["significant"].all()
+
+
 def test_the_intercept_of_a_tail_is_covered():
     noise = Noise("normal", 30, 0.3)
     model = noise.field(2000).qr.fit(noise.predictor(2000), 0.9, confidence=0.95)

@@ -17,6 +17,7 @@ _CORRELATION_BIAS = 2.5  # over the years: how far a fitted trend lowers the lag
 _LEAST_MEMORIES = 5  # a record cannot show a memory, 1 / (1 - r), above a fifth of its length
 _LEAST_DOF = 3  # that persistence leaves
 _SHARED_MEMORY = 0.3  # added to the years' correlation, for each unit of variance that they own
+_EVIDENT_MEMORY = 0.7  # the correlation up to which that is added
 _SHARED_DOUBT = 0.12  # likewise to the inverse of the degrees of freedom
 _HIGHEST_PHI = 0.95
 _TABLE_STEPS = 200
@@ -94,7 +95,8 @@ def persistence(
 ) -> Floats:
     """Return how much a variance grows if the years' influences follow an AR(1) process."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        r = np.fmax(lagged / variance + _CORRELATION_BIAS / n_years, 0) + margin
+        r = np.fmax(lagged / variance + _CORRELATION_BIAS / n_years, 0)
+        r = np.fmax(r, np.minimum(r + margin, _EVIDENT_MEMORY))
         r = np.fmax(np.minimum(r, 1 - _LEAST_MEMORIES / n_years), 0)
     return (1 + r) / (1 - r)
 

@@ -28,13 +28,22 @@ class Amounts:
     scale: Floats
 
     @classmethod
-    def with_moments(cls, wet_share: Floats, mean: Floats, mean_square: Floats) -> Self:
-        """Match the moments of all the amounts, zeros included."""
+    def with_moments(
+        cls, wet_share: Floats, mean: Floats, mean_square: Floats, log_spread: Floats | None = None
+    ) -> Self:
+        """Match the moments of all the amounts, zeros included.
+
+        Those say little of small amounts, so the spread of the logarithms has an equal say in the
+        shape, where it is known.
+        """
         from scipy.special import gamma
 
         wet_mean = mean / wet_share
         relative_variance = mean_square / wet_share / wet_mean**2 - 1
         shape = np.sqrt(np.maximum(relative_variance, 1e-6)) ** -SHAPE_POWER
+        if log_spread is not None:
+            of_logarithms = np.pi / np.sqrt(6) / log_spread
+            shape = np.where(np.isnan(log_spread), shape, np.sqrt(shape * of_logarithms))
         shape = shape.clip(*_WEIBULL_SHAPES)
         return cls(wet_share, shape, wet_mean / gamma(1 + 1 / shape))
 

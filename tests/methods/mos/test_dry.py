@@ -65,7 +65,7 @@ def test_so_are_those_of_anomalies_which_have_no_floor(dry):
 
 
 @pytest.mark.parametrize("cv", [None, xqr.Blocks(2)], ids=str)
-@pytest.mark.parametrize("shape", [0.6, 1, 2])
+@pytest.mark.parametrize("shape", [0.4, 1, 2])
 def test_so_are_those_of_skewed_cells_that_are_never_quite_dry(shape, cv):
     rain, hindcast = dry_world(0, 0.3, shape)
     chances = rain[:30].qr.mos(hindcast[:30], cv=cv).qr.probabilities(hindcast[30:])

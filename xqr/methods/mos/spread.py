@@ -167,7 +167,9 @@ def refit_dry_cells(
     def mean(values: Floats) -> Floats:
         return values[:, dry].mean(axis=0, where=present[:, dry])
 
-    amounts = Amounts.with_moments(1 - dry_share[dry], mean(excess), mean(excess**2))
+    logs = np.log(np.where(excess > 0, excess, np.nan))  # so their spread is NaN with any zero
+    log_spread = np.sqrt(np.maximum(mean(logs**2) - mean(logs) ** 2, 1e-6))
+    amounts = Amounts.with_moments(1 - dry_share[dry], mean(excess), mean(excess**2), log_spread)
     centre = mean(signal)  # a cell with gaps has seen only some of the signal
     signal_spread = np.sqrt(np.maximum(mean(signal**2) - centre**2, 0))
     level, slope = _dry_lines(amounts, signal_spread, n_obs[dry], quantiles)

@@ -38,7 +38,9 @@ def _counts(n_years: int, samples: int, seed: int) -> Floats:
 
 def skill_interval(loss: Floats, reference: Floats, counts: Floats, confidence: float) -> Floats:
     """Return the ends of the skill's percentile interval, from losses as (series, year)."""
-    skills = np.sort(1 - (loss @ counts) / (reference @ counts), axis=-1)
+    skills = 1 - (loss @ counts) / (reference @ counts)
+    skills[np.isnan(skills)] = 0.0  # a draw of dry years only, in which neither loses
+    skills.sort(axis=-1)
     tail = int((1 - confidence) / 2 * counts.shape[1])
     return skills[:, [tail, -1 - tail]].T
 
