@@ -1,6 +1,8 @@
 """Opening one file or many, and refusing those that are damaged or do not belong together."""
 
 import pickle
+import subprocess
+import sys
 
 import netCDF4
 import numpy as np
@@ -254,3 +256,11 @@ def test_ragged_stations_share_one_time_axis(write, layout):
 def test_other_ragged_arrays_are_named(write):
     with pytest.raises(xqr.InputError, match="ragged array of the kind 'trajectory'"):
         xqr.open_dataset(write(ragged("contiguous").assign_attrs(featureType="trajectory")))
+
+
+def test_a_saved_model_can_be_opened_again_and_again(tmp_path):
+    """HDF5 may crash on a file of strings once one of two handles to it was closed."""
+    index, rain = index_and_rain()
+    rain.qr.fit(index).to_netcdf(tmp_path / "model.nc")
+    code = "import sys, xqr; [m.load() for m in [xqr.open_dataset(sys.argv[1]) for _ in range(3)]]"
+    assert subprocess.call([sys.executable, "-c", code, tmp_path / "model.nc"]) == 0

@@ -146,20 +146,28 @@ def _durations() -> Any:
         return False
 
 
+def _manager(source: str, lazy: bool) -> Any:
+    """Return a handle that all readers of this file share.
+
+    HDF5 can crash on opening a file once one of two handles to it was closed. It also serves one
+    thread at a time, while any thread may collect a handle and close it.
+    """
+    import netCDF4
+
+    status = Path(source).stat()
+    version = status.st_ino, status.st_mtime_ns, status.st_size
+    opener: Any = _with_small_caches if lazy else netCDF4.Dataset
+    return xr.backends.CachingFileManager(
+        opener, source, mode="r", lock=NETCDF4_PYTHON_LOCK, manager_id=version
+    )
+
+
 def _open(path: Path, engine: str, lazy: bool, decode_times: bool) -> xr.Dataset:
     options: dict[str, Any] = {"decode_times": decode_times, "decode_timedelta": _durations()}
     if engine == "zarr":
         return xr.open_dataset(path, engine=engine, cache=not lazy, **options)
     source = str(path.resolve())
-    if lazy:
-        # Any thread may collect a file and close it, while HDF5 serves one thread at a time.
-        manager = xr.backends.CachingFileManager(
-            _with_small_caches, source, mode="r", lock=NETCDF4_PYTHON_LOCK
-        )
-        store = _Store(manager, mode="r")
-    else:
-        store = _Store.open(source)
-    data = xr.open_dataset(store, cache=not lazy, **options)
+    data = xr.open_dataset(_Store(_manager(source, lazy), mode="r"), cache=not lazy, **options)
     data.encoding["source"] = source
     return data
 

@@ -33,8 +33,8 @@ class Amounts:
     ) -> Self:
         """Match the moments of all the amounts, zeros included.
 
-        Those say little of small amounts, so the spread of the logarithms has an equal say in the
-        shape, where it is known.
+        Those say little of small amounts. Where the spread of the logarithms shows that there are
+        few, as in a lognormal, it has an equal say in the shape.
         """
         from scipy.special import gamma
 
@@ -43,7 +43,7 @@ class Amounts:
         shape = np.sqrt(np.maximum(relative_variance, 1e-6)) ** -SHAPE_POWER
         if log_spread is not None:
             of_logarithms = np.pi / np.sqrt(6) / log_spread
-            shape = np.where(np.isnan(log_spread), shape, np.sqrt(shape * of_logarithms))
+            shape = np.fmax(shape, np.sqrt(shape * of_logarithms))
         shape = shape.clip(*_WEIBULL_SHAPES)
         return cls(wet_share, shape, wet_mean / gamma(1 + 1 / shape))
 
