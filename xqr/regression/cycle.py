@@ -9,7 +9,7 @@ import numpy as np
 
 from xqr.core.arguments import Bools, Floats
 from xqr.core.time.timeline import Timeline
-from xqr.regression.record import by_design, usable_rows
+from xqr.regression.record import by_design, of_cells, usable_rows
 
 _MOST_ROWS = 2048
 _SAMPLED_CELLS = 16
@@ -61,7 +61,7 @@ class CycleCheck:
     @classmethod
     def of(cls, line: Timeline) -> Self | None:
         """Return the check, if a cycle could be seen in such a record."""
-        if line.frequency not in ("monthly", "daily", "sub-daily"):
+        if not line.divides_years:
             return None
         years = line.decimal_year
         span = years[-1] - years[0]
@@ -83,9 +83,14 @@ class CycleCheck:
         enough = usable.sum(axis=1) > x.shape[1] + len(self.terms)
         verdict = np.zeros((len(Verdict._fields), len(y)), np.bool_)
         for cells, designs in by_design(usable, enough, len(x) == 1):
-            own = x if len(x) == 1 else x[cells]
+            own = of_cells(x, cells)
             verdict[:, cells] = self._judge(own, y[cells], usable[designs], quantiles)
         return Verdict(*verdict)
+
+    def is_obvious(self, y: Floats) -> Bools:
+        """Return which cells (cell, row) have an obvious cycle, with no terms to explain it."""
+        ones = np.ones((1, y.shape[1]))
+        return self(ones[None], y, ones).obvious
 
     def is_common(self, y: Floats) -> bool:
         """Return whether a quarter of a sample of the cells (cell, row) have an obvious cycle."""
@@ -93,8 +98,7 @@ class CycleCheck:
         if not filled.size:
             return False
         sample = y[filled[:: max(len(filled) // _SAMPLED_CELLS, 1)]].astype(np.float64)
-        ones = np.ones((1, y.shape[1]))
-        return bool(self(ones[None], sample, ones).obvious.mean() >= 0.25)
+        return bool(self.is_obvious(sample).mean() >= 0.25)
 
     def _judge(self, x: Floats, y: Floats, usable: Bools, quantiles: Floats | None) -> Verdict:
         n, p = usable.sum(axis=1), x.shape[1]

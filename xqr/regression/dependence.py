@@ -18,7 +18,7 @@ _LEAST_MEMORIES = 5  # a record cannot show a memory, 1 / (1 - r), above a fifth
 _LEAST_DOF = 3  # that persistence leaves
 _SHARED_MEMORY = 0.3  # added to the years' correlation, for each unit of variance that they own
 _EVIDENT_MEMORY = 0.7  # the correlation up to which that is added
-_SHARED_DOUBT = 0.12  # likewise to the inverse of the degrees of freedom
+_SHARED_DOUBT = 0.12  # added for each such unit to the inverse of the degrees of freedom
 _HIGHEST_PHI = 0.95
 _TABLE_STEPS = 200
 
@@ -73,13 +73,18 @@ class Blocking:
         return np.searchsorted(self.block, np.arange(self.block[-1] + 2))
 
     @property
+    def year_starts(self) -> Ints:
+        """The first row of each year."""
+        return np.unique(self.year, return_index=True)[1]
+
+    @property
     def independent(self) -> bool:
         """Whether no row depends on another."""
         return bool(self.block[-1] + 1 == len(self.block)) and not self.chained
 
     def count(self, usable: Bools) -> Ints:
         """Return how many blocks each cell has data in; how many years, for an AR(1)."""
-        starts = np.unique(self.year, return_index=True)[1] if self.serial else self.starts[:-1]
+        starts = self.year_starts if self.serial else self.starts[:-1]
         return np.logical_or.reduceat(usable, starts, axis=1).sum(axis=1)
 
 
@@ -211,7 +216,7 @@ def serial_dependence(
     """
     table = np.array([_exceedance_correlations(float(level)) for level in quantiles])
     rows = _autoregressive(share, residual, usable, n_terms, table)
-    starts = np.unique(blocking.year, return_index=True)[1]
+    starts = blocking.year_starts
     if len(starts) == len(blocking.year):
         return rows
     years = _of_years(share, residual, usable, n_terms, table, starts)

@@ -7,7 +7,7 @@ import numpy as np
 
 from xqr.core.arguments import Bools, Floats
 
-_DRY_SHARE = 0.1
+DRY_SHARE = 0.1
 # A few wet years say little of their shape, so it stays within what rain is seen to have.
 _WEIBULL_SHAPES = (0.5, 2.0)
 SHAPE_POWER = 1.086  # the usual law between a Weibull's shape and its coefficient of variation
@@ -16,7 +16,7 @@ SHAPE_POWER = 1.086  # the usual law between a Weibull's shape and its coefficie
 def is_dry(share: Floats, size: Floats) -> Bools:
     """Return where a `share` of so many values on their least is a pile, yet not all of them."""
     is_tied = share * size > 1.5
-    return is_tied & (share >= _DRY_SHARE) & (share < 1)
+    return is_tied & (share >= DRY_SHARE) & (share < 1)
 
 
 @dataclass(frozen=True)

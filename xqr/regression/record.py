@@ -50,6 +50,11 @@ MEAN_LABELS: Labels = {
 }
 
 
+def of_cells(part: Floats, cells: Ints) -> Floats:
+    """Return some cells of a block's terms or weights, or the single one that all share."""
+    return part if len(part) == 1 else part[cells]
+
+
 class Fitted(NamedTuple):
     """A block of cells as `fit_cells` takes it, with the `coef` and `n_obs` that it gave."""
 
@@ -62,7 +67,7 @@ class Fitted(NamedTuple):
 
     def take(self, cells: Ints) -> "Fitted":
         """Return some of the cells."""
-        x, w = (part if len(part) == 1 else part[cells] for part in (self.x, self.w))
+        x, w = (of_cells(part, cells) for part in (self.x, self.w))
         return Fitted(x, self.y[cells], w, self.quantiles, self.coef[cells], self.n_obs[cells])
 
 

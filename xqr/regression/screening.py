@@ -66,7 +66,7 @@ class Screen:
         return regression.map(partial(self._around, block), {**outputs, **step}, cost)
 
     def _steps(self, y: Floats) -> Floats:
-        if isinstance(self.dither, float | bool) and self.dither is not True:
+        if self.dither is False or isinstance(self.dither, float):
             return np.full(y.shape, float(self.dither))
         return self.ties.steps(y, any_size=self.dither is True)
 

@@ -10,6 +10,7 @@ import numpy as np
 from xqr.core.arguments import Bools, Floats, Ints
 from xqr.core.errors import InputError
 from xqr.core.time.timeline import Timeline
+from xqr.regression.dry import DRY_SHARE
 
 Dither: TypeAlias = float | bool | Literal["auto"] | None
 
@@ -19,7 +20,6 @@ _SOME_TIES = 0.01  # of the pairs; the finest step that matters ties 14 in a tho
 _FINEST, _COARSEST, _STANDARD_ERROR = 0.05, 0.25, 4.0
 # Instruments report tenths, and those stay exact at any ordinary spread, however long the record.
 _ABOVE_TENTHS, _ORDINARY = 0.2, 0.11
-_DRY_SHARE = 0.1
 _OF_TOTALS = 0.9
 _FEWEST_IN_SLOT = 4
 _NEAR = 0.05  # in level: the values that decide a quantile
@@ -77,7 +77,7 @@ class Ties:
     def of(cls, timeline: Timeline) -> Self:
         """Find the slots. A record of years, or of too few, has only one."""
         slot = np.zeros(len(timeline), np.int64)
-        if timeline.frequency in ("monthly", "daily", "sub-daily"):
+        if timeline.divides_years:
             places = np.unique(timeline.year_fraction, return_inverse=True)[1]
             slot = places if len(places) - places.max() > _FEWEST_PAIRS else slot
         pairs = _pairs(slot)
@@ -114,7 +114,7 @@ class Ties:
         wet_ties = (equal & wet).sum(axis=1)
         # Rounding ties values of every size, and a mass only the lowest.
         is_mass = (equal.sum(axis=1) > 3 * wet_ties) & (4 * wet_ties <= wet.sum(axis=1))
-        is_mass &= (piled & judged).sum(axis=1) > _DRY_SHARE * judged.sum(axis=1)
+        is_mass &= (piled & judged).sum(axis=1) > DRY_SHARE * judged.sum(axis=1)
         return piled & is_mass[:, None]
 
     def steps(self, y: Floats, any_size: bool) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from xqr.core.arguments import Floats, Ints
 from xqr.regression.dependence import Blocking, chained_dependence, persistence
 from xqr.regression.record import Fitted
-from xqr.regression.significance import t_test
+from xqr.regression.significance import normal_quantiles, t_test
 
 # Set by simulation: tests/benchmarks/study_nulls.py shows the error rates that they give.
 _WINDOW = 1.1
@@ -17,7 +17,7 @@ _DENSITY_NOISE = 1.2
 def _windows(n_obs: Ints, quantiles: Floats) -> Floats:
     """Return (cell, quantile): the rows to estimate a density from, by Hall and Sheather's rule."""
     normal = NormalDist()
-    z = [normal.inv_cdf(level) for level in quantiles]
+    z = normal_quantiles(quantiles)
     shape = np.cbrt([1.5 * (1.96 * normal.pdf(at)) ** 2 / (2 * at**2 + 1) for at in z])
     return _WINDOW * np.cbrt(n_obs.clip(min=1))[:, None] ** 2 * shape
 

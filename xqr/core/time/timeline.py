@@ -103,6 +103,11 @@ class Timeline:
         return self.frequency != "index" and self.stamps.dtype.kind in "MO"
 
     @property
+    def divides_years(self) -> bool:
+        """Whether there are months, days or moments, and so perhaps a seasonal cycle."""
+        return self.frequency in ("monthly", "daily", "sub-daily")
+
+    @property
     def names_days(self) -> bool:
         """Whether the stamps are known to name days or moments, however far apart they lie."""
         return self.meaning in ("day", "moment")

@@ -22,6 +22,7 @@ from xqr.regression.record import (
     fit_outputs,
     label_fit,
     leverage,
+    of_cells,
     usable_rows,
 )
 from xqr.regression.significance import t_quantile
@@ -126,7 +127,7 @@ def _validate_choice(
     press, reference = np.full((2, len(y)), np.nan)
     for number in np.flatnonzero(patterns.sum(axis=1) > _FEWEST_YEARS):
         cells = np.flatnonzero(pattern_of_cell == number)
-        own_x, own_w = (part if len(part) == 1 else part[cells] for part in (x, w))
+        own_x, own_w = (of_cells(part, cells) for part in (x, w))
         folds = _outer_folds(years, distinct[patterns[number]])
         errors = _outer_errors(own_x, y[cells], own_w, years, tuning, folds)
         press[cells], reference[cells] = errors

@@ -104,7 +104,7 @@ class Record:
 
     def in_months_of(self, times: Timeline) -> tuple[Self, np.ndarray]:
         """Return the record without the months that `times` lack, and which rows those are."""
-        seasonal = self.timeline.frequency in ("monthly", "daily", "sub-daily") and not times.labels
+        seasonal = self.timeline.divides_years and not times.labels
         kept = np.isin(self.timeline.month, times.month) | (not seasonal)
         rows = as_slice(np.flatnonzero(kept))
         return replace(self, values=self.values[rows], timeline=self.timeline.take(rows)), kept

@@ -62,8 +62,7 @@ def _totals(
     found["cycle"] = np.zeros(len(scored), np.bool_)
     if check is not None:  # one that the reference lacks lets the calendar pass for skill
         left = np.where(scored.any(axis=1), rivals[0].mean(axis=1), np.nan)
-        ones = np.ones((1, left.shape[1]))
-        found["cycle"] = check(ones[None], left, ones).obvious
+        found["cycle"] = check.is_obvious(left)
     return found
 
 
