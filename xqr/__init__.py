@@ -6,6 +6,7 @@ from xqr.core.model import VERSION as __version__
 from xqr.core.options import set_options
 from xqr.core.time.folds import Blocks, Forward, LeaveOut, SplitHalves, Withhold
 from xqr.io.open import open_dataset
+from xqr.io.to_cpt import to_cpt
 from xqr.methods.area_mean import area_mean
 from xqr.methods.compare_downscaling import compare_downscaling
 from xqr.methods.downscale.downscale import downscale
@@ -69,6 +70,7 @@ __all__ = [
     "set_options",
     "skill",
     "slope_difference",
+    "to_cpt",
     "transform",
     "trend",
     "validate",

@@ -18,6 +18,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import xqr
+from xqr.core import scratch
 from xqr.core.chunked import chunks, lazy, staging
 
 pytestmark = pytest.mark.usefixtures("tiny_chunks")
@@ -196,6 +197,6 @@ def test_a_disk_that_fills_up_is_named(monthly, temporary):
 
 
 def test_dasks_temporary_directory_comes_first(temporary, tmp_path):
-    assert staging.staging_folder() == temporary
+    assert scratch.temporary_folder() == temporary
     with dask.config.set({"temporary-directory": str(tmp_path)}):
-        assert staging.staging_folder() == tmp_path
+        assert scratch.temporary_folder() == tmp_path

@@ -12,7 +12,8 @@ import xarray as xr
 import xqr
 from tests.archives.processes import PATIENCE, python
 from tests.synthetic import index_and_rain
-from xqr.io.write import replacing, write
+from xqr.io.drafts import replacing
+from xqr.io.write import write
 
 RAIN = index_and_rain()[1].to_dataset()
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs signals and file modes")

@@ -110,7 +110,7 @@ def test_options_settle_what_is_ambiguous(read):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (CLEAN.replace("-0.5", "about 3"), "line 3: 'about 3' in the column 'Mean'"),
+        ("year,Mean\n1959,1\n1960,about 3", "line 3: 'about 3' in the column 'Mean'"),
         (CLEAN.replace("315.97", "315,97"), "line 2: there are 4 values but 3 names"),
         (CLEAN.replace("1960", "196O"), "line 3: '196O' is not a year"),
         (CLEAN.replace("1960", ""), "line 3: '' is not a year"),
@@ -119,7 +119,7 @@ def test_options_settle_what_is_ambiguous(read):
         ("date,y\n2001-02-28,1\n2001-02-30,2", "line 3: '2001-02-30' gives no date"),
         ("date,y\n13/01/2001,1\n01/14/2001,2", "line 3"),
         ("date,y\n13/01/01,1\n14/01/01,2", "four digits"),
-        ("date,y\n36896,1\n36897,2", "'36896' is not a year or a date"),
+        ("date,y\n368960,1\n368970,2", "'368960' is not a year or a date"),
         ("a,b\n1,2\n3,4", "no column of years or dates"),
     ],
 )

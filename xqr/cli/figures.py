@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from xqr.core.errors import InputError
-from xqr.io.write import replacing
+from xqr.io.drafts import replacing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

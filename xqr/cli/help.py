@@ -17,7 +17,9 @@ COMMANDS: Sections = {
     ),
 }
 _OPTIONS: Sections = {
-    "Selecting and reading": "target dim period lat lon keep dayfirst decimal mask_fills",
+    "Selecting and reading": (
+        "target dim period lat lon group stations keep dayfirst decimal mask_fills"
+    ),
     "Writing and running": "out plot overwrite threads scheduler",
 }
 

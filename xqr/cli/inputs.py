@@ -17,8 +17,8 @@ from xqr.core.memory import memory_limit
 from xqr.core.model import is_model, read_model
 from xqr.core.options import set_options
 from xqr.core.reading.variables import data_names, pick
-from xqr.io.files import expand
 from xqr.io.open import open_dataset
+from xqr.io.paths import expand
 from xqr.regression.design import as_list
 
 # What an `INPUT` parameter holds: one path or pattern or, with ``nargs=-1``, several.
@@ -94,6 +94,8 @@ def reading(command: Callable[..., Any]) -> Callable[..., Any]:
         ),
         option("--decimal", type=click.Choice([".", ","]), help="The decimal mark of a CSV file."),
         option("--dayfirst/--monthfirst", help="How to read 01/02/2020 in a CSV file."),
+        option("--stations/--no-stations", help="Whether each file, or column, is a station."),
+        option("--group", metavar="NAME", help="The group, sheet or table; 'xqr info' lists them."),
         option("--keep", type=click.Choice(["first", "last"]), help="Where files repeat a time."),
     ):
         add(command)
@@ -105,10 +107,15 @@ def input_paths() -> list[Path]:
     return click.get_current_context().meta.get("xqr.inputs", [])
 
 
+def reading_options() -> dict[str, Any]:
+    """Return those of the options for reading that the running command was given."""
+    return click.get_current_context().meta.get("xqr.reading", {})
+
+
 def read(files: Files) -> xr.Dataset:
     """Open the files of one input as a single Dataset, until the command ends."""
     ctx = click.get_current_context()
-    data = ctx.with_resource(open_dataset(files, **ctx.meta.get("xqr.reading", {})))
+    data = ctx.with_resource(open_dataset(files, **reading_options()))
     # A cluster needs dask's chunks, and a command has no reason to load much at once.
     beyond = 0 if cluster_client() else loadable_bytes()
     fields = [name for name in data_names(data) if data[name].ndim > 1]
@@ -125,6 +132,10 @@ def read_model_file(path: str) -> xr.Dataset:
     model = read(path)
     if not is_model(model):
         raise InputError(f"{path} is not a model; give a file that a command such as fit wrote")
+    try:
+        read_model(model)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
     return model
 
 

@@ -14,18 +14,23 @@ from xqr.cli.help import Command
 from xqr.cli.inputs import input_paths, loadable_bytes, read
 from xqr.core.arguments import Data
 from xqr.core.chunked.cluster import connect, gathered
-from xqr.core.errors import InputError
+from xqr.core.errors import InputError, printable
 from xqr.core.model import MATCHING
 from xqr.core.options import set_options, thread_count
 from xqr.core.progress import tracking_dask
 from xqr.core.status import warn_of_status
-from xqr.io.write import check_destination, check_format, write
+from xqr.io.drafts import check_destination
+from xqr.io.write import TEXT_ENDINGS, check_format, write
 
 Table: TypeAlias = Callable[[xr.Dataset], xr.Dataset]
 
 _PATH = click.Path(path_type=Path, readable=False)
 _OPTIONS = (
-    click.Option(["-o", "--out", "--output"], type=_PATH, help="The result: .nc, .zarr or .csv."),
+    click.Option(
+        ["-o", "--out", "--output"],
+        type=_PATH,
+        help="The result: .nc, .zarr, .csv, or .tsv for CPT.",
+    ),
     click.Option(["--plot"], type=_PATH, help="A figure of the result: .png, .pdf or .svg."),
     click.Option(["--overwrite"], is_flag=True, help="Replace outputs that exist."),
     click.Option(
@@ -50,14 +55,14 @@ def _deliver(result: Data, out: Path | None, overwrite: bool, table: Table) -> D
     """Write the result, and return it in a form whose further use computes nothing again."""
     whole = _as_dataset(result)
     lazy = any(variable.chunks is not None for variable in whole.variables.values())
-    as_csv = out is not None and out.suffix.lower() == ".csv"
+    as_text = out is not None and out.suffix.lower() in TEXT_ENDINGS
     with gathered(whole) as whole:
         large = lazy and whole.nbytes > loadable_bytes()
         if not large:
             whole = whole.compute()
         if out is not None:
-            write(table(whole) if as_csv else whole, out, overwrite)
-    if large and (out is None or as_csv):
+            write(table(whole) if as_text else whole, out, overwrite)
+    if large and (out is None or as_text):
         return result
     if large:
         whole = read(str(out))
@@ -106,7 +111,7 @@ def job(
 
     The function is called with only the options that were given, and returns the result.
     `figure` draws it for --plot. `summary` gives text to print, and makes -o optional. `table`
-    picks the part of it that suits a CSV file.
+    picks the part of it that suits a text file.
     """
 
     def decorate(function: Callable[..., Data]) -> click.Command:
@@ -125,7 +130,7 @@ def job(
             with _running_on(threads, scheduler):
                 result = _deliver(function(**_given(keywords)), out, overwrite, table)
                 if summary is not None and (text := summary(result)):
-                    click.echo(_with_pairing(text, result))
+                    click.echo(printable(_with_pairing(text, result)))
                 if plot is not None:
                     _draw(result, figure, plot, overwrite, out)
 

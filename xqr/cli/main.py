@@ -1,9 +1,7 @@
 """The ``xqr`` command: finds its subcommands, and reports problems in one line each."""
 
-import os
 import pkgutil
 import re
-import signal
 import sys
 import warnings
 from collections.abc import Iterator
@@ -15,8 +13,8 @@ import click
 
 from xqr.cli import commands
 from xqr.cli.help import COMMANDS, write_sections
-from xqr.core import scratch
-from xqr.core.errors import InputError
+from xqr.cli.signals import stop_on_signals
+from xqr.core.errors import InputError, printable
 from xqr.core.model import VERSION
 
 _KEYWORD = re.compile(r"\b(\w+)=(?:'([^']*)'|(True|False)|(-?\d+|None))?(?=[\s;,.]|$)")
@@ -39,7 +37,7 @@ def _one_line(message: object, command: click.Command | None) -> str:
         return flag if value is None else f"{flag} {value if value.isalnum() else repr(value)}"
 
     text = re.sub(r"xqr\.set_options\((\w+=\w+)\)", r"\1", " ".join(str(message).split()))
-    return _KEYWORD.sub(spelled, text)
+    return printable(_KEYWORD.sub(spelled, text))
 
 
 class _Commands(click.Group):
@@ -106,22 +104,12 @@ def _explain(error: Exception) -> str:
 def cli(debug: bool) -> None:
     """Quantile regression for climate data. Try: xqr demo --out demo
 
-    An input is a NetCDF file, a Zarr store, a CSV series, or a quoted pattern such as 'tas_*.nc'.
+    An input is a file of NetCDF, GRIB, CPT, station or table data, or a quoted pattern: 'tas_*.nc'.
     'xqr COMMAND --help' shows a command's options and an example.
     """
 
 
-def _stop(number: int, _: object) -> None:
-    # An exception would wait for running tasks, and can get lost while numba compiles.
-    scratch.remove_all()
-    os.write(2, b"\nInterrupted.\n")
-    os._exit(128 + number)
-
-
 def main() -> None:
     """Run the command line in a process of its own."""
-    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-        number = getattr(signal, name, None)
-        if number is not None and signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
-            signal.signal(number, _stop)
+    stop_on_signals()
     cli(sys.argv[1:], prog_name="xqr")

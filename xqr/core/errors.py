@@ -1,6 +1,7 @@
 """The errors and the one warning that xqr raises about data."""
 
 import inspect
+import re
 import warnings
 from collections.abc import Callable, Iterable
 from contextvars import ContextVar
@@ -10,6 +11,8 @@ from typing import Any, TypeVar, cast
 
 _PACKAGE = str(Path(__file__).parents[1])
 _SAID: ContextVar[set[str] | None] = ContextVar("warnings of this call", default=None)
+# What steers a terminal, or reverses the text after it.
+_CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -59,3 +62,8 @@ def listed(items: Iterable[object], most: int = 8) -> str:
     names = [repr(str(item)) for item in items]
     rest = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest if names else "none"
+
+
+def printable(text: str) -> str:
+    """Spell out the control characters in text that came from a file."""
+    return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)

@@ -1,21 +1,19 @@
 """Refuses early what cannot fit in memory."""
 
 import math
-import os
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+import psutil
+
 from xqr.core.errors import InputError
 
 
 def _physical() -> float:
-    try:
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, OSError, ValueError):
-        return math.inf
+    return psutil.virtual_memory().total
 
 
 def _group_files(root: Path) -> Iterator[Path]:
@@ -32,7 +30,11 @@ def _group_files(root: Path) -> Iterator[Path]:
 
 @cache
 def _group_limit(root: Path = Path("/")) -> float:
-    """Return what a container or a batch system allows, by cgroup version 1 or 2."""
+    """Return what a container or a batch system allows, by cgroup version 1 or 2.
+
+    psutil and dask report the host's memory. distributed looks at the top group alone, and so
+    misses the limit of a Slurm job.
+    """
     limit = math.inf
     with suppress(OSError, ValueError):
         for path in _group_files(root):
@@ -45,15 +47,12 @@ def _left_under_ulimit() -> float:
     """Return what ``ulimit -v`` and ``-d`` leave. Libraries alone use up a good part of those."""
     if sys.platform != "linux":
         return math.inf
-    import resource
-
+    process = psutil.Process()
     left = math.inf
-    for kind, column in ((resource.RLIMIT_AS, 0), (resource.RLIMIT_DATA, 5)):
-        if (cap := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-            with suppress(OSError):
-                pages = int(Path("/proc/self/statm").read_text().split()[column])
-                cap -= pages * resource.getpagesize()
-            left = min(left, max(cap, 0))
+    for kind, use in ((psutil.RLIMIT_AS, "vms"), (psutil.RLIMIT_DATA, "data")):
+        cap = process.rlimit(kind)[0]
+        if cap != psutil.RLIM_INFINITY:
+            left = min(left, max(cap - getattr(process.memory_info(), use), 0))
     return left
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Hashable, Mapping
 from importlib.metadata import version
+from itertools import pairwise
 from numbers import Real
 from typing import Any, TypeAlias, TypeGuard
 
@@ -57,6 +58,26 @@ def quantile_coord(quantiles: Floats) -> xr.Variable:
     return axis("quantile", quantiles, "quantile level")
 
 
+def category_coord(
+    limits: int, levels: Floats | None, numbers: Floats | None = None
+) -> xr.Variable:
+    """Name the categories between some `limits`, which may be known as levels or as numbers."""
+    if levels is not None and limits == 2:
+        names = ["below", "normal", "above"]
+    elif numbers is None and limits == 1:
+        names = ["below", "above"]
+    else:
+        if levels is not None:
+            edges = [f"p{100 * level:.4g}" for level in levels]
+        elif numbers is not None:
+            edges = [f"{number:.7g}" for number in numbers]
+        else:
+            edges = [f"threshold {number + 1}" for number in range(limits)]
+        between = [f"{low} to {high}" for low, high in pairwise(edges)]
+        names = [f"up to {edges[0]}", *between, f"above {edges[-1]}"]
+    return xr.Variable("category", np.array(names, object), {"long_name": "category"})
+
+
 def _attributes(long_name: str, units: str) -> dict[str, str]:
     return {"long_name": long_name} | ({"units": units} if units else {})
 
@@ -95,7 +116,7 @@ def _writable(result: xr.Dataset) -> xr.Dataset:
             if name in result.dims and variable.dtype.kind == "f":
                 variable.encoding = {"_FillValue": None}  # CF allows no gaps in an axis
     if "status" in result.data_vars:
-        result["status"] = describe_status(result["status"])
+        result["status"] = describe_status(result["status"]).variable
         warn_of_status(result["status"])
     return result
 

@@ -1,6 +1,5 @@
 """Process-wide settings."""
 
-import os
 import sys
 from typing import Any, Literal
 
@@ -60,9 +59,9 @@ def thread_count() -> int:
     """Return how many threads to use."""
     if _OPTIONS["threads"] != "auto":
         return _OPTIONS["threads"]
-    if hasattr(os, "sched_getaffinity"):  # respects a batch system's allocation
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    from dask.system import cpu_count
+
+    return cpu_count()  # which knows a batch job's cores, and a container's quota
 
 
 def shows_progress() -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.errors import InputError
+from xqr.core.upstream.of_xarray import held_array
 
 ANOMALY = "xqr_anomaly"  # the attribute that marks anomalies, as "plain" or "standardized"
 
@@ -114,7 +115,7 @@ def require_same_units(
 
 def without_quantity(variable: xr.Variable) -> xr.Variable:
     """Return a pint quantity as plain values with a `units` attribute; anything else as it is."""
-    values = variable._data  # `data` would read a whole file
+    values = held_array(variable)
     if not type(values).__module__.startswith("pint"):
         return variable
     quantity: Any = values

@@ -1,7 +1,6 @@
 """Joins the files of one archive along time, and refuses those that do not belong together."""
 
 from collections.abc import Hashable
-from pathlib import Path
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -10,6 +9,7 @@ import xarray as xr
 from xqr.core.axes import find, find_time, holds_dates, time_coordinate
 from xqr.core.errors import InputError, listed
 from xqr.core.model import is_model
+from xqr.core.reading.columns import FAULT, is_faulty
 from xqr.core.reading.field import as_slice
 from xqr.core.reading.repairs import VERSION
 from xqr.core.reading.variables import data_names
@@ -20,12 +20,12 @@ from xqr.core.units import are_known, same_units
 from xqr.io.overlaps import rows_to_keep
 
 Keep: TypeAlias = Literal["first", "last"] | None
-Parts: TypeAlias = dict[Path, xr.Dataset]
+Parts: TypeAlias = dict[str, xr.Dataset]
 
 _OF_ONE_FILE = ("actual_range", "valid_range", "valid_min", "valid_max")
 
 
-def _mismatch(a: Path, b: Path, what: str) -> InputError:
+def _mismatch(a: str, b: str, what: str) -> InputError:
     return InputError(f"{a} and {b} cannot be joined: {what}; open them one at a time")
 
 
@@ -52,7 +52,7 @@ def _same_values(a: xr.Variable, b: xr.Variable) -> bool:
 
 
 def _on_same_cells(
-    first: xr.Dataset, other: xr.Dataset, times: set[Hashable], paths: tuple[Path, Path]
+    first: xr.Dataset, other: xr.Dataset, times: set[Hashable], paths: tuple[str, str]
 ) -> xr.Dataset:
     """Return `other` with the cell labels of `first`, from which they differ only in spelling."""
     for dim in (set(first.dims) & set(other.dims)) - times:
@@ -73,31 +73,32 @@ def _on_same_cells(
     return other
 
 
-def _require_alike(parts: Parts, lines: dict[Path, Timeline]) -> None:
+def require_alike(parts: Parts, lines: dict[str, Timeline]) -> None:
     """Refuse files that differ in dimensions, units, calendar or frequency."""
     (path, first), *others = parts.items()
     for other_path, other in others:
         for name, array in first.data_vars.items():
-            if set(array.dims) != set(other[name].dims):
+            if name in other and set(array.dims) != set(other[name].dims):
                 dims = f"{array.dims} and {other[name].dims}"
                 raise _mismatch(path, other_path, f"{name!r} has the dimensions {dims}")
-    traits: dict[str, dict[Path, str]] = {
+    traits: dict[str, dict[str, str]] = {
         "calendars": {
             p: line.calendar.replace("proleptic_gregorian", "standard") for p, line in lines.items()
         },
         "kinds of time": {p: _time_kind(line) for p, line in lines.items()},
         "frequencies": {p: line.frequency for p, line in lines.items() if len(line) > 3},
     }
-    for name in first.data_vars:
-        units = {p: str(d[name].attrs.get("units", "")) for p, d in parts.items()}
+    for name in dict.fromkeys(name for data in parts.values() for name in data.data_vars):
+        holders = {p: data.variables[name] for p, data in parts.items() if name in data}
+        units = {p: str(variable.attrs.get("units", "")) for p, variable in holders.items()}
         known = {p: text for p, text in units.items() if are_known(text)}
         usual = next(iter(known.values()), "")
         traits[f"units of {name!r}"] = {
             p: usual if same_units(text, usual) else text for p, text in known.items()
         }
     for what, values in traits.items():
-        if len(holders := {value: p for p, value in reversed(values.items())}) > 1:
-            (a, one), (b, another) = list(holders.items())[:2]
+        if len(examples := {value: p for p, value in reversed(values.items())}) > 1:
+            (a, one), (b, another) = list(examples.items())[:2]
             raise _mismatch(another, one, f"their {what} are {b} and {a}")
 
 
@@ -148,7 +149,7 @@ def _concatenate(parts: Parts, time: Hashable, keep: Keep) -> xr.Dataset:
             lines[other] = _timeline(data, time)
         except InputError as error:
             raise InputError(f"{other}: {error}") from error
-    _require_alike(parts, lines)
+    require_alike(parts, lines)
     if len({line.stamps.dtype.kind for line in lines.values()}) > 1:
         parts = _one_date_type(parts)
         lines = {path: _timeline(data, time) for path, data in parts.items()}
@@ -185,7 +186,7 @@ def _stamped_like(model: Timeline, own: Timeline, data: xr.Dataset, time: Hashab
     return data.assign_coords({time: (time, stamps, data[time].attrs)})
 
 
-def _merge(groups: list[tuple[Path, Hashable, xr.Dataset]]) -> xr.Dataset:
+def _merge(groups: list[tuple[str, Hashable, xr.Dataset]]) -> xr.Dataset:
     """Put the variables of different files side by side."""
     (path, _, merged), *others = groups
     for other_path, time, other in others:
@@ -204,9 +205,18 @@ def _merge(groups: list[tuple[Path, Hashable, xr.Dataset]]) -> xr.Dataset:
     return merged
 
 
+def with_faults(joined: xr.Dataset, parts: Parts) -> xr.Dataset:
+    """Pass on, in place, the message of a series that has a bad cell in any of the parts."""
+    for data in parts.values():
+        for name, variable in data.variables.items():
+            if is_faulty(variable) and name in joined:
+                joined.variables[name].attrs.setdefault(FAULT, variable.attrs[FAULT])
+    return joined
+
+
 def join_files(parts: Parts, keep: Keep) -> xr.Dataset:
     """Join each variable over the files that have it, and merge the variables."""
-    holders: dict[Hashable, list[Path]] = {}
+    holders: dict[Hashable, list[str]] = {}
     for path, data in parts.items():
         if is_model(data):
             if len(parts) == 1:
@@ -214,7 +224,7 @@ def join_files(parts: Parts, keep: Keep) -> xr.Dataset:
             raise InputError(f"{path} is a model, and cannot be joined with other files")
         for name in data_names(data):
             holders.setdefault(name, []).append(path)
-    series: dict[tuple[Hashable, tuple[Path, ...]], list[Hashable]] = {}
+    series: dict[tuple[Hashable, tuple[str, ...]], list[Hashable]] = {}
     for name, paths in holders.items():
         times = [find_time(parts[path][name]) for path in paths]
         first = parts[paths[0]]
@@ -247,4 +257,4 @@ def join_files(parts: Parts, keep: Keep) -> xr.Dataset:
         bounded = holds_dates(variable) and bounds_name(result, name) is not None
         variable.encoding = dict(BOUNDED_ENCODING) if bounded else {}
     result.encoding = {}
-    return result
+    return with_faults(result, parts)

@@ -1,13 +1,13 @@
 """Decides which copy to keep of a time that several files have."""
 
 from collections.abc import Hashable
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Ints
 from xqr.core.errors import InputError, listed
+from xqr.core.reading.field import OTHER_ROWS, repeats_throughout
 from xqr.core.reading.repairs import VERSION
 from xqr.core.time.timeline import Timeline
 
@@ -34,6 +34,8 @@ def _agree(a: xr.Dataset, b: xr.Dataset, time: Hashable, rows: tuple[Ints, Ints]
     """Compare some rows, to within what each file's packing can hold."""
     for name in a.data_vars:
         left, right = a.variables[name], b.variables[name].transpose(*a[name].dims)
+        if "O" in (left.dtype.kind, right.dtype.kind):  # it is refused when it is used
+            continue
         rounding = 0.51 * sum(abs(v.encoding.get("scale_factor", 0)) for v in (left, right))
         step = max(_COMPARED_BYTES * a.sizes[time] // max(left.nbytes, 1), 1)
         for start in range(0, len(rows[0]), step):
@@ -47,8 +49,8 @@ def _agree(a: xr.Dataset, b: xr.Dataset, time: Hashable, rows: tuple[Ints, Ints]
 
 
 def rows_to_keep(
-    parts: dict[Path, xr.Dataset], lines: dict[Path, Timeline], time: Hashable, keep: str | None
-) -> dict[Path, Ints]:
+    parts: dict[str, xr.Dataset], lines: dict[str, Timeline], time: Hashable, keep: str | None
+) -> dict[str, Ints]:
     """Return each file's rows such that no time repeats. Without `keep`, repeats must agree."""
     paths, lengths = list(parts), [len(line) for line in lines.values()]
     file = np.repeat(np.arange(len(paths)), lengths)
@@ -67,6 +69,8 @@ def rows_to_keep(
         rows = row[winner[repeats]], row[repeats]
         if not _agree(parts[paths[a]], parts[paths[b]], time, rows):
             dates = listed(dict.fromkeys(lines[paths[b]].label(k) for k in rows[1]), 4)
+            if a == b and repeats_throughout(len(rows[0]), lengths[a]):
+                raise InputError(f"{paths[a]} has duplicate times, among {dates}: {OTHER_ROWS}")
             where = f"{paths[a]} has" if a == b else f"{paths[a]} and {paths[b]} overlap: they have"
             raise InputError(
                 f"{where} duplicate times with different values, among {dates}; pass "

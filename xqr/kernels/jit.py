@@ -1,15 +1,17 @@
-"""How kernels are compiled and cached."""
+"""How kernels are compiled and cached. No other module uses numba's private names."""
 
 import hashlib
 import logging
+import pickle
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.core import event
+from numba.core import event, serialize
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -23,13 +25,50 @@ _CALLEE: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_
 _KERNEL_IMPORT = re.compile(r"^from xqr\.kernels\.(\w+) import", re.MULTILINE)
 
 
+class _CheckedFiles:
+    """Stands before the files of numba's cache, so that a damaged or full one is only slow."""
+
+    def __init__(self, files: Any) -> None:
+        self._files = files
+
+    def load(self, key: Any) -> Any:
+        """Return what was saved, or None, upon which numba compiles again."""
+        try:
+            entry = self._files.load(key)
+            if entry is None:
+                return None
+            digest, content = entry
+        except Exception:  # a damaged pickle can raise anything
+            self.flush()
+            return None
+        # Damaged machine code would load, and then crash or compute nonsense.
+        if not isinstance(content, bytes) or hashlib.sha256(content).digest() != digest:
+            return None
+        return pickle.loads(content)
+
+    def save(self, key: Any, compiled: Any) -> None:
+        """Save compiled code with its checksum, if there is room."""
+        content = serialize.dumps(compiled)
+        with suppress(Exception):  # a full disk, or an index that could not be mended
+            self._files.save(key, (hashlib.sha256(content).digest(), content))
+
+    def flush(self) -> None:
+        """Start an empty index."""
+        with suppress(OSError):
+            self._files.flush()
+
+
 def _cached(function: Function, **options: Any) -> Function:
     # numba names its cache files after the function, and would not notice an edited callee.
     function.__qualname__ += "_" + source_digest(Path(function.__code__.co_filename))
     try:
-        return numba.njit(cache=True, **options, **_OPTIONS)(function)
+        compiled: Any = numba.njit(cache=True, **options, **_OPTIONS)(function)
     except RuntimeError:  # no cache folder is writable, so each process compiles for itself
         return numba.njit(**options, **_OPTIONS)(function)
+    cache: Any = getattr(compiled, "_cache", None)
+    if hasattr(cache, "_cache_file"):
+        cache._cache_file = _CheckedFiles(cache._cache_file)
+    return compiled
 
 
 def kernel(function: Function) -> Function:

@@ -167,7 +167,9 @@ def compare_downscaling(
     result = xr.concat(results, methods, data_vars=varying, coords="minimal", compat="override")
     chosen = [model["penalty"] for model in models[3:]]
     penalties = [chosen[0] * np.nan, chosen[0] * np.nan, chosen[0] * 0, *chosen]
-    result["penalty"] = described(xr.concat(penalties, methods), "weight of the smoothness penalty")
+    result["penalty"] = described(
+        xr.concat(penalties, methods), "weight of the smoothness penalty"
+    ).variable
     result = result.assign_coords(quantile=quantile_coord(levels))
     result = result.squeeze("quantile") if len(levels) == 1 else result
     result = xr.Dataset(_wins(result, y.cells.dims)).assign(result.data_vars)

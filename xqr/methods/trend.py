@@ -104,7 +104,7 @@ def trend(
     regression = replace(regression, design=Design.of_time(y.timeline, origin))
     model = fit_quantiles(regression, levels, settings, term=1)
     slope, units = model["coef"].sel(term="decade", drop=True), per(y.units, "(10 year)")
-    model["slope"] = described(slope, f"trend of {y.name} per decade", units)
+    model["slope"] = described(slope, f"trend of {y.name} per decade", units).variable
     if confidence is not None:
         model = model.rename(coef_lower="slope_lower", coef_upper="slope_upper")
         for name in {"slope_lower", "slope_upper", "standard_error", "difference_error"} & {*model}:

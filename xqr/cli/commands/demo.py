@@ -9,8 +9,9 @@ from xqr.cli import options
 from xqr.cli.figures import save_figure, without_a_screen
 from xqr.cli.synthetic import demo_data
 from xqr.core.errors import InputError
+from xqr.io.drafts import check_destination
 from xqr.io.open import open_dataset
-from xqr.io.write import check_destination, write
+from xqr.io.write import write
 
 _NAMES = ("observed.nc", "hindcast.nc", "model.nc", "skill.png")
 

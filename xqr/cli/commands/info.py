@@ -10,13 +10,14 @@ import numpy as np
 import xarray as xr
 
 from xqr.cli import options
-from xqr.cli.inputs import INPUT, Files, read, reading
+from xqr.cli.inputs import INPUT, Files, read, reading, reading_options
 from xqr.core.arguments import Name
 from xqr.core.axes import HINDCAST_YEAR, dim_of, find, find_time, time_coordinate
-from xqr.core.errors import FitWarning, InputError
+from xqr.core.errors import FitWarning, InputError, printable
 from xqr.core.grids import is_rectilinear, locate
 from xqr.core.memory import size_text
 from xqr.core.model import MATCHING, is_model, kind_of, read_model
+from xqr.core.reading.columns import FAULT, is_faulty
 from xqr.core.reading.field import Field
 from xqr.core.reading.forecasts import at_valid_time
 from xqr.core.reading.lags import Lag, check_lag
@@ -24,7 +25,8 @@ from xqr.core.reading.leads import find_lead, several_leads
 from xqr.core.reading.variables import data_names, pick, series_names
 from xqr.core.settings import Settings
 from xqr.core.time.timeline import Timeline, read_timeline
-from xqr.io.files import expand
+from xqr.io.paths import expand
+from xqr.io.source import GroupError
 from xqr.regression.problem import prepare
 
 Rows = Iterator[tuple[str, str]]
@@ -111,6 +113,7 @@ def _variable_row(array: xr.DataArray) -> tuple[str, str]:
     sizes = ", ".join(f"{dim}: {size}" for dim, size in array.sizes.items())
     texts = (str(array.attrs.get(key, "")) for key in ("long_name", "units"))
     about = [text for text in texts if text not in ("", "1", array.name)]
+    about += [f"unusable: {array.attrs[FAULT]}"] if is_faulty(array) else []
     return "variable", ", ".join([f"{array.name} ({sizes})", *about])
 
 
@@ -124,6 +127,10 @@ def _settings(settings: Settings) -> str:
 def _file_rows(data: xr.Dataset, paths: list[Path]) -> Rows:
     several = f"{len(paths)}, from {paths[0]} to {paths[-1]}"
     yield ("files", several) if len(paths) > 1 else ("file", str(paths[0]))
+    if "format" in data.encoding:
+        yield "format", data.encoding["format"]
+    if data.encoding.get("groups"):
+        yield "groups", f"{', '.join(data.encoding['groups'])}; --group picks one"
     yield "size", f"{size_text(data.nbytes)} uncompressed"
     if is_model(data):
         kind, settings = read_model(data)
@@ -200,6 +207,17 @@ def _are_parts(a: xr.Dataset, b: xr.Dataset, files: Files) -> bool:
     return True
 
 
+def _of_one_input(files: Files, target: str | None, dim: Name) -> list[Rows]:
+    """Describe the data or, if it all lies in groups, list those."""
+    try:
+        return _sections(read(files), files, target, dim)
+    except GroupError as error:
+        if not error.groups or "group" in reading_options():
+            raise
+        groups = f"{', '.join(error.groups)}; --group picks one"
+        return [iter([("note", error.problem), ("groups", groups)])]
+
+
 @click.command()
 @click.argument("files", type=INPUT, nargs=-1, required=True)
 @options.target
@@ -224,6 +242,6 @@ def info(files: Files, target: str | None, dim: Name, lag: Lag) -> None:
     elif lag is not None:
         raise click.UsageError("--lag needs two files: the target and the predictor.")
     else:
-        sections = _sections(read(files), files, target, dim)
+        sections = _of_one_input(files, target, dim)
     lines = ([f"{label:<11}{' '.join(text.split())}" for label, text in rows] for rows in sections)
-    click.echo("\n\n".join(map("\n".join, lines)))
+    click.echo(printable("\n\n".join(map("\n".join, lines))))

@@ -14,7 +14,7 @@ from xqr.cli.inputs import INPUT, Files, input_paths
 from xqr.cli.selection import Selection, selection
 from xqr.core.errors import InputError, listed
 from xqr.core.reading.variables import pick
-from xqr.io.write import check_destination
+from xqr.io.drafts import check_destination
 
 
 def _at_quantiles(data: xr.Dataset, quantiles: list[float]) -> xr.Dataset:

@@ -1,9 +1,6 @@
 """The dask side of the block runner."""
 
 import math
-import os
-import sys
-import threading
 from collections.abc import Callable, Collection, Hashable, Sequence
 from functools import partial
 from typing import Any
@@ -16,17 +13,10 @@ from xqr.core.chunked.chunks import Chunks, chunk_bytes, merge, slab_chunks, spl
 from xqr.core.chunked.cluster import cluster_client
 from xqr.core.chunked.staging import stage, stagings
 from xqr.core.memory import memory_limit, require_memory
+from xqr.core.upstream.of_dask import renew_threads_after_forks
+from xqr.core.upstream.of_xarray import is_loaded
 
-
-def _forget_dask_threads() -> None:
-    """Make dask start new threads after a fork. It would wait for ever on those of the parent."""
-    if (threaded := sys.modules.get("dask.threaded")) is not None:
-        vars(threaded).update(default_pool=None, pools_lock=threading.Lock())
-        vars(threaded).get("pools", {}).clear()
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_forget_dask_threads)
+renew_threads_after_forks()
 
 
 def _is_small(array: Any) -> bool:
@@ -55,7 +45,7 @@ def _whole_along(array: Any, axes: Collection[int]) -> Any:
 
 def in_slabs(array: xr.DataArray, beyond: float | None = None) -> xr.DataArray:
     """Make a variable lazy if it is still in its file and too large to load."""
-    if array.chunks is not None or array.variable._in_memory:
+    if array.chunks is not None or is_loaded(array.variable):
         return array
     if array.nbytes <= (memory_limit() / 4 if beyond is None else beyond):
         return array

@@ -8,13 +8,12 @@ is then put together from its piece of each slab. Both steps are tasks of the ar
 import math
 import os
 import secrets
-import shutil
 import tempfile
 import threading
 import weakref
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
@@ -26,40 +25,12 @@ import numpy as np
 from xqr.core import scratch
 from xqr.core.chunked.chunks import Chunks, edges
 from xqr.core.errors import InputError
-from xqr.core.memory import size_text
+from xqr.core.upstream.of_dask import layer_names
 
 Index = tuple[int, ...]
 Box = Sequence[range]
 
 STAGED = "xqr-staged-"
-_ELSEWHERE = "set TMPDIR to a folder on a larger disk, or select a smaller region or period"
-
-
-def _in_memory(folder: Path) -> bool:
-    with suppress(OSError):
-        mounts = [line.split() for line in Path("/proc/mounts").read_text().splitlines()]
-        return any(mount[1:3] == [str(folder), "tmpfs"] for mount in mounts)
-    return False
-
-
-def staging_folder() -> Path:
-    """Return dask's temporary directory, or else the system's."""
-    import dask
-
-    if chosen := dask.config.get("temporary-directory", None) or os.environ.get("TMPDIR"):
-        return Path(chosen).expanduser().absolute()
-    usual = Path(tempfile.gettempdir())
-    return Path("/var/tmp") if _in_memory(usual) and os.access("/var/tmp", os.W_OK) else usual
-
-
-def _require_disk(folder: Path, size: int) -> None:
-    if not folder.is_dir() or not os.access(folder, os.W_OK):
-        raise InputError(f"staging cannot write to {folder}; set TMPDIR to a folder that exists")
-    if size > (free := shutil.disk_usage(folder).free):
-        raise InputError(
-            f"staging the data needs {size_text(size)} of temporary space, and {folder} has "
-            f"{size_text(free)}; {_ELSEWHERE}"
-        )
 
 
 class _OneFile:
@@ -178,7 +149,9 @@ class _Layout:
                     file.write(part.data)
                     file.flush()
             except OSError as error:
-                raise InputError(f"staging the data failed ({error}); {_ELSEWHERE}") from error
+                raise InputError(
+                    f"staging the data failed ({error}); {scratch.ELSEWHERE}"
+                ) from error
         return store
 
     def get(self, store: Any, index: Index) -> np.ndarray:
@@ -202,11 +175,11 @@ def stage(array: Any, chunks: Chunks) -> Any:
     """Return a numeric dask array in other `chunks`, still lazy."""
     import dask.array as da
     from dask.base import tokenize
+    from dask.delayed import Delayed
     from dask.highlevelgraph import HighLevelGraph
     from dask.task_spec import List, Task, TaskRef
 
-    folder = staging_folder()
-    _require_disk(folder, array.nbytes)
+    folder = scratch.folder_for(array.nbytes, "staging the data")
     layout, token = _Layout.between(array.chunks, chunks, array.dtype), tokenize(array, chunks)
     put, staged, name = (prefix + token for prefix in ("xqr-stage-", STAGED, "xqr-cells-"))
     opener = _Opener(folder)
@@ -219,15 +192,11 @@ def stage(array: Any, chunks: Chunks) -> Any:
         (name, *at): Task((name, *at), layout.get, TaskRef(staged), at)
         for at in np.ndindex(*map(len, chunks))
     }
-    source = array.__dask_graph__()
-    graph = HighLevelGraph(
-        {**source.layers, staged: filling, name: reading},
-        {**source.dependencies, staged: {array.name}, name: {staged}},
-    )
+    filled: Any = Delayed(staged, HighLevelGraph.from_collections(staged, filling, [array]))
+    graph = HighLevelGraph.from_collections(name, reading, [filled])
     return da.Array(graph, name, chunks, meta=np.empty((0,) * array.ndim, array.dtype))
 
 
 def stagings(array: Any) -> list[str]:
     """Return the keys of the tasks that end the stagings which an array draws on."""
-    layers = getattr(getattr(array, "dask", None), "layers", ())
-    return [name for name in layers if str(name).startswith(STAGED)]
+    return [name for name in layer_names(array) if name.startswith(STAGED)]

@@ -12,13 +12,19 @@ from xqr.core.arguments import Data, Ints, Name
 from xqr.core.axes import HINDCAST_YEAR, find_time, time_coordinate
 from xqr.core.chunked.lazy import by_cells, in_slabs
 from xqr.core.errors import InputError, listed, warn, warning_once
-from xqr.core.reading.fills import mask_fills
+from xqr.core.reading.fills import mask_fills, without_default_fill
 from xqr.core.reading.repairs import with_past_starts
 from xqr.core.reading.variables import pick, tidy
 from xqr.core.time.calendars import MEANING, PERIOD
 from xqr.core.time.groups import Groups, by_group
 from xqr.core.time.pairing import pair_times
 from xqr.core.time.timeline import Timeline, read_timeline
+
+OTHER_ROWS = (
+    "so many rows share a time that something else must tell them apart. In a table, call the "
+    "columns of the date year, month, day and hour, and that of the stations 'station'; give "
+    "members or runs a dimension of their own"
+)
 
 
 @dataclass(frozen=True)
@@ -123,6 +129,14 @@ def as_slice(rows: np.ndarray) -> np.ndarray | slice:
     return rows
 
 
+def repeats_throughout(repeats: int, total: int) -> bool:
+    """Return whether times repeat so often that the rows must be of different things.
+
+    To keep one row of each would then hide a misreading, so no message may advise it.
+    """
+    return repeats > 5 and 4 * repeats > total
+
+
 def _drop_repeats(field: Field) -> Field:
     """Drop times that repeat with the same values, and refuse those that disagree."""
     line = field.timeline
@@ -138,6 +152,10 @@ def _drop_repeats(field: Field) -> Field:
     original, again = (field.take(rows).data.variable for rows in (first[which[repeats]], repeats))
     if not original.compute().equals(again.compute()):
         dates = dict.fromkeys(line.label(row) for row in repeats)
+        if repeats_throughout(len(repeats), len(line)):
+            raise InputError(
+                f"{field.name!r} has duplicate times, among {listed(dates, 4)}: {OTHER_ROWS}"
+            )
         raise InputError(
             f"{field.name!r} has duplicate times with different values: {listed(dates, 4)}; keep "
             f"one of each with drop_duplicates({field.time!r}, keep='first') or keep='last'. "
@@ -187,7 +205,10 @@ def as_field(
         )
     timeline = read_timeline(array[time_coordinate(array, time)])
     _warn_of_lost_bounds(array[time], timeline)
-    field = _drop_repeats(Field(in_slabs(array), time, timeline))
+    array = in_slabs(array)
+    if (masked := without_default_fill(array.variable)) is not array.variable:
+        array = array.copy(deep=False, data=masked.data).drop_encoding()
+    field = _drop_repeats(Field(array, time, timeline))
     field = replace(field, data=mask_fills(by_cells(field.data, time), time))
     return field.take(np.argsort(field.timeline.seconds, kind="stable")) if sort else field
 

@@ -4,6 +4,9 @@ Any such number can also be a measurement, so each is judged against the rest of
 The answer therefore does not depend on the other cells, or on how they are chunked.
 """
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -125,6 +128,32 @@ def _masked(values: np.ndarray, axis: int, label: str) -> np.ndarray:
 def _finite(values: np.ndarray, *_: object) -> np.ndarray:
     infinite = np.isinf(values)
     return np.where(infinite, np.nan, values) if infinite.any() else values
+
+
+def default_fill(packing: Mapping[Any, Any], stored: np.dtype) -> Any:
+    """Return what netCDF leaves where nothing was written to packed integers, or else None.
+
+    Unpacked, it looks like any other value. Bytes have no default, as they need all their range.
+    """
+    is_packed = "scale_factor" in packing or "add_offset" in packing
+    if not is_packed or packing.get("_FillValue") is not None or "_Unsigned" in packing:
+        return None
+    if stored.kind not in "iu" or stored.itemsize not in (2, 4):
+        return None
+    limits = np.iinfo(stored)
+    return stored.type(limits.min + 1 if stored.kind == "i" else limits.max)
+
+
+def without_default_fill(variable: xr.Variable) -> xr.Variable:
+    """Mask the default fill in a variable that xarray has unpacked; return any other as it is."""
+    encoding = variable.encoding
+    fill = default_fill(encoding, np.dtype(encoding.get("dtype", float)))
+    if fill is None or variable.dtype.kind != "f":
+        return variable
+    step = float(np.ravel(encoding.get("scale_factor", 1))[0])
+    mark = int(fill) * step + float(np.ravel(encoding.get("add_offset", 0))[0])
+    masked = variable.where(abs(variable - mark) > abs(step) / 2)
+    return xr.Variable(variable.dims, masked.data, variable.attrs)
 
 
 def mask_fills(data: xr.DataArray, dim: Name = None) -> xr.DataArray:

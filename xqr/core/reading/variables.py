@@ -9,6 +9,7 @@ from xqr.core.areas import is_area, with_declared_areas, with_own_area
 from xqr.core.arguments import Data, Name
 from xqr.core.axes import RULES, attribute, find_time
 from xqr.core.errors import InputError, listed
+from xqr.core.reading.columns import STATION_OF, as_stations, is_faulty, require_numbers
 from xqr.core.reading.repairs import in_cf_terms, merge_versions, unpack_stations
 from xqr.core.time.bounds import decode_times
 from xqr.core.units import without_quantity
@@ -89,7 +90,9 @@ def data_names(data: xr.Dataset) -> list[Hashable]:
         for link in _LINKS
         for word in str(variable.attrs.get(link, variable.encoding.get(link, ""))).split()
     }
-    numeric = [name for name, array in data.data_vars.items() if array.dtype.kind in "iufb"]
+    variables = {name: data.variables[name] for name in data.data_vars}
+    # A series with a bad cell counts, or else another would silently be taken in its place.
+    numeric = [name for name, v in variables.items() if v.dtype.kind in "iufb" or is_faulty(v)]
     names = [
         name
         for name in numeric
@@ -109,6 +112,17 @@ def series_names(data: xr.Dataset, dim: Name = None) -> list[Hashable]:
     return measured or timed or names
 
 
+def _all_stations(data: xr.Dataset, names: list[Hashable], keyword: str) -> xr.DataArray:
+    """Return the columns of a table as one variable, if they are known to be stations."""
+    columns = [data.variables[name] for name in names]
+    if all(STATION_OF in column.attrs for column in columns):
+        return as_stations(data, names, columns[0].attrs[STATION_OF])
+    remedy = f"pick one with {keyword}"
+    if all(column.ndim == 1 and "units" not in column.attrs for column in columns):
+        remedy += " or, if each is a station, open the table with stations=True"
+    raise InputError(f"there are several variables, {listed(names)}; {remedy}")
+
+
 def pick(
     data: xr.Dataset, name: Hashable | None, dim: Name = None, keyword: str = "target="
 ) -> xr.DataArray:
@@ -119,14 +133,13 @@ def pick(
         if not names:
             raise InputError(f"there is no numeric variable to use among {listed(data.variables)}")
         if len(names) > 1:
-            raise InputError(
-                f"there are several variables, {listed(names)}; pick one with {keyword}"
-            )
+            return _all_stations(data, names, keyword)
         name = names[0]
     if not isinstance(name, Hashable) or name not in data.variables:
         raise InputError(
             f"there is no variable {name!r}; choose from {listed(data_names(data), 40)}"
         )
+    require_numbers(data.variables[name])
     if data[name].dtype.kind == "m":  # as xarray decodes a count of days
         days = data[name].variable / np.timedelta64(1, "D")
         return data[name].copy(data=days.data).drop_encoding().assign_attrs(units="days")

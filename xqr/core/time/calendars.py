@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xqr.core.axes import RULES, attribute
+from xqr.core.axes import RULES, attribute, holds_dates
 from xqr.core.errors import InputError
 
 # What a time coordinate says of its stamps. Unlike bounds, attributes travel with a DataArray, and
@@ -46,6 +46,13 @@ _SECONDS |= {"minute": 60, "min": 60, "second": 1, "sec": 1, "": 1}
 _FRACTIONS = {"millisecond": 1e-3, "microsecond": 1e-6, "nanosecond": 1e-9}
 _JULIAN_DAY_OF_1970 = 2440587.5
 _STALE = ("units", "calendar", "actual_range", "valid_range", "valid_min", "valid_max")
+_EXPLICIT = ("month_lengths", "leap_year", "leap_month")  # CF's way to define a calendar
+_COMMON_YEAR = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
+_BY_MONTH_LENGTHS = {
+    _COMMON_YEAR: "noleap",
+    (31, 29, *_COMMON_YEAR[2:]): "all_leap",
+    (30,) * 12: "360_day",
+}
 
 
 def calendar_name(spelling: str) -> str:
@@ -59,10 +66,58 @@ def calendar_name(spelling: str) -> str:
     )
 
 
+def _explicit_calendar(attrs: dict[Any, Any], name: Hashable) -> str:
+    """Return the calendar that `month_lengths` and `leap_year` amount to."""
+    try:
+        lengths = tuple(int(n) for n in re.findall(r"(\d+)\.?0*", str(attrs["month_lengths"])))
+        leaps = (int(attrs["leap_year"]) % 4, int(attrs.get("leap_month", 2)))
+    except KeyError:
+        leaps = None
+    except (TypeError, ValueError):
+        lengths, leaps = (), None
+    named = str(attrs.get("calendar", "")).lower()
+    if lengths == _COMMON_YEAR and named in ("standard", "gregorian", "proleptic_gregorian"):
+        return calendar_name(named)
+    if lengths == _COMMON_YEAR and (leaps == (0, 2) or named == "julian"):
+        return "julian"
+    if leaps is None and lengths in _BY_MONTH_LENGTHS:
+        return _BY_MONTH_LENGTHS[lengths]
+    raise InputError(
+        f"{name!r} has a calendar of its own, with month_lengths {attrs['month_lengths']}, in "
+        "which no date can be given; open the file with xarray and decode_times=False, and give "
+        "it a new time axis of years or months with assign_coords"
+    )
+
+
+def _calendar_of(holders: list[xr.Variable], name: Hashable) -> str:
+    """Return the calendar that a time axis, or else the axis that it bounds, declares."""
+    for variable in holders:
+        if "month_lengths" in variable.attrs:
+            return _explicit_calendar(variable.encoding | variable.attrs, name)
+    spellings = (attribute(v, key) for v in holders for key in ("calendar", "calendar_type"))
+    return calendar_name(next(filter(None, spellings), ""))
+
+
+def _require_own_calendar(dates: xr.Variable, name: Hashable) -> None:
+    """Refuse dates that xarray decoded, as it does, without regard to their `month_lengths`."""
+    used = getattr(dates.values.flat[0], "calendar", "standard")
+    declared = _calendar_of([dates], name)
+    if used.replace("proleptic_gregorian", "standard") != declared.replace(
+        "proleptic_gregorian", "standard"
+    ):
+        raise InputError(
+            f"the month_lengths of {name!r} were ignored when its dates were decoded; open the "
+            "file with xqr.open_dataset"
+        )
+
+
 def add_months(date: cftime.datetime, months: float) -> cftime.datetime:
     """Add whole calendar months; a fraction is a position inside the month reached."""
     whole = int(np.floor(months + 1e-4))  # float32 axes fall just short of whole months
-    year, month = divmod(12 * date.year + date.month - 1 + whole, 12)
+    skips_zero = not date.has_year_zero  # 1 BC is then the year -1
+    start = date.year + (skips_zero and date.year < 0)
+    year, month = divmod(12 * start + date.month - 1 + whole, 12)
+    year -= skips_zero and year <= 0
     first = date.replace(year=year, month=month + 1, day=1)
     days = min(date.day, first.daysinmonth) - 1 + max(months - whole, 0) * first.daysinmonth
     return first + timedelta(hours=round(24 * days))
@@ -114,7 +169,7 @@ def make_date(year: int, month: int, day: int, calendar: str) -> cftime.datetime
     """Return midnight of a day in any calendar."""
     # num2date gives the calendar's own subclass, which xarray's indexes expect.
     units = f"days since {year:04d}-{month:02d}-{day:02d}"
-    return cftime.num2date(0, units, calendar, has_year_zero=year <= 0 or None)
+    return cftime.num2date(0, units, calendar, has_year_zero=year == 0 or None)
 
 
 def _from_digits(numbers: np.ndarray, daily: bool, hourly: bool, calendar: str) -> np.ndarray:
@@ -245,14 +300,15 @@ def in_utc(dims: Any, clock: np.ndarray, utc: np.ndarray, attrs: dict[Any, Any])
 def decode(variable: xr.Variable, name: Hashable, like: xr.Variable | None = None) -> xr.Variable:
     """Return dates for encoded times, and anything else as it is. Bounds are read `like` time."""
     if variable.dtype.kind not in "iuf":
+        if "month_lengths" in variable.attrs and holds_dates(variable):
+            _require_own_calendar(variable, name)
         return _from_objects(variable, name)
     source = variable if like is None or _encoded_units(variable, name) else like
     units = _encoded_units(source, name)
     if units is None:
         return variable
     holders = [source] if like is None else [source, like]
-    spellings = (attribute(v, key) for v in holders for key in ("calendar", "calendar_type"))
-    calendar = calendar_name(next(filter(None, spellings), ""))
+    calendar = _calendar_of(holders, name)
     numbers = np.ravel(variable.values)
     try:
         if not np.isfinite(numbers).all():
@@ -265,7 +321,7 @@ def decode(variable: xr.Variable, name: Hashable, like: xr.Variable | None = Non
             f"the time values of {name!r}, in {units!r}, are unusable ({error}); "
             "give the data a proper time axis with assign_coords"
         ) from error
-    attrs = {key: value for key, value in variable.attrs.items() if key not in _STALE}
+    attrs = {key: value for key, value in variable.attrs.items() if key not in _STALE + _EXPLICIT}
     if units.startswith("mon") and attrs.get("pointwidth"):  # the IRI Data Library's period
         attrs[PERIOD] = float(attrs["pointwidth"])
     if units.startswith("day") and float(attrs.get("pointwidth", 0)) > 1:

@@ -80,6 +80,5 @@ def watched_for_cycle(y: Field) -> Field:
         check(y.data.values)
         return y
     series = y.data.chunk({y.time: -1}).data
-    return replace(
-        y, data=y.data.copy(deep=False, data=series.map_blocks(check, meta=series._meta))
-    )
+    checked = series.map_blocks(check, meta=np.empty((0,) * series.ndim, series.dtype))
+    return replace(y, data=y.data.copy(deep=False, data=checked))

@@ -219,5 +219,5 @@ def choose_outreach(
     ranked = {"rank": "mean rank by score, variation and correlation, 1 being best"}
     for name, text in (_MEASURES | ranked | _CHOICES).items():
         units = f"1/({y.units})" if name == "score" and y.units else "1"
-        result[name] = described(result[name], text, units)
+        result[name] = described(result[name], text, units).variable
     return make_result(result, "choose_outreach", data)

@@ -101,6 +101,8 @@ def memory_extent(
         "correlation": "correlation with earlier values",
         "decay": "fall of the correlation since the lag before",
     }
-    result = result.assign({name: described(result[name], text) for name, text in texts.items()})
+    result = result.assign(
+        {name: described(result[name], text).variable for name, text in texts.items()}
+    )
     result["extent"].attrs["comment"] = "exploratory: noise moves this estimate by several steps"
     return make_result(result, "memory_extent", data)

@@ -54,7 +54,9 @@ def _test_windows(y: Field, bands: Bands, diagnostics: bool) -> xr.Dataset:
     model = map_cells(block, [y.data], outputs, y.cells)
     model = labelled(model, _LABELS, y.name, y.units)
     units = f"1/({y.units})" if y.units else "1"
-    model["score"] = described(model["score"], "length of the outreach over its width", units)
+    model["score"] = described(
+        model["score"], "length of the outreach over its width", units
+    ).variable
     return model.assign_coords({name: coord[rows] for name, coord in y.time_coords.items()})
 
 

@@ -129,7 +129,7 @@ def wedge(
     for k, (name, text) in enumerate(_PARTS.items()):
         result[name] = described(
             band.isel(band_part=k), f"{text} {settings['target']}", settings["units"]
-        )
+        ).variable
     times = record.times_at(end + ahead.values, time)
     if scenarios is not None:
         result = result.assign(find_exits(result, paths.reindex({time: ahead.values}), times))

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from numbers import Integral
 from typing import Self, TypeAlias
 
@@ -11,6 +10,7 @@ import xarray as xr
 
 from xqr.core.arguments import Bools, Floats, check_count
 from xqr.core.errors import InputError
+from xqr.core.model import category_coord
 from xqr.core.units import as_plain, require_same_units
 from xqr.methods.scoring.summary import Summary
 from xqr.regression.crossval import uncrossed
@@ -257,20 +257,7 @@ class Limits:
     @property
     def category_coord(self) -> xr.Variable:
         """The names of the categories, from the lowest."""
-        if self.levels is not None and len(self) == 2:
-            names = ["below", "normal", "above"]
-        elif self.numbers is None and len(self) == 1:
-            names = ["below", "above"]
-        else:
-            if self.levels is not None:
-                edges = [f"p{100 * level:.4g}" for level in self.levels]
-            elif self.numbers is not None:
-                edges = [f"{number:.7g}" for number in self.numbers]
-            else:
-                edges = [f"threshold {number + 1}" for number in range(len(self))]
-            between = [f"{low} to {high}" for low, high in pairwise(edges)]
-            names = [f"up to {edges[0]}", *between, f"above {edges[-1]}"]
-        return xr.Variable("category", np.array(names, object), {"long_name": "category"})
+        return category_coord(len(self), self.levels, self.numbers)
 
 
 def _numbers(name: str, given: object) -> Floats:

@@ -179,7 +179,7 @@ class Scoring:
             return totals
         weighted = totals * self.weights
         if "n_obs" in totals:
-            weighted["n_obs"] = totals["n_obs"] * (self.weights > 0)
+            weighted["n_obs"] = (totals["n_obs"] * (self.weights > 0)).variable
         return weighted.sum(self.weights.dims, skipna=False)
 
     def take(self, rows: Ints) -> Self:

@@ -225,7 +225,7 @@ def categorical(
     if scoring.quantiles.size:
         operands.append(held_out_summary(scoring.record, floor).isel(_row=as_slice(scoring.rows)))
     sums = map_cells(block, operands, outputs, scoring.cells)
-    sums = scoring.pooled(sums.assign(n_obs=sums["count"].astype(np.int32)))
+    sums = scoring.pooled(sums.assign(n_obs=sums["count"].astype(np.int32).variable))
     if known.climate is None:
         sums["reference_rps"] = sums["reference_rps"] * np.nan
     found = {

@@ -186,7 +186,9 @@ def quantile_skill(scoring: Scoring, resampling: Resampling | None = None) -> xr
     result = labelled(result, labels | {"n_obs": ("number of values scored", 0)}, "", scoring.units)
     if resampling is not None:
         area = [dim for dim in scoring.cells.dims if dim not in LAYERS]
-        result["significant"] = false_discovery(result["pvalue"], area, 1 - resampling.confidence)
+        result["significant"] = false_discovery(
+            result["pvalue"], area, 1 - resampling.confidence
+        ).variable
     return result.assign_coords(quantile=quantile_coord(quantiles))
 
 

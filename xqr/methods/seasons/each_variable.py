@@ -8,11 +8,15 @@ import xarray as xr
 
 from xqr.core.arguments import AnyData, Data, Name
 from xqr.core.model import history, make_result
+from xqr.core.reading.columns import COLUMN_MARKS
 from xqr.core.reading.field import Field, as_field
 from xqr.core.reading.origins import DESCRIPTIONS, IDENTITIES
 from xqr.core.reading.variables import series_names, tidy
 
-_STILL_TRUE = ("units", "cell_methods", "cell_measures", "grid_mapping", *IDENTITIES, *DESCRIPTIONS)
+_STILL_TRUE = (
+    *("units", "cell_methods", "cell_measures", "grid_mapping"),
+    *(*IDENTITIES, *DESCRIPTIONS, *COLUMN_MARKS),
+)
 
 
 def fields_of(data: Data, target: Name, dim: Name) -> list[Field]:

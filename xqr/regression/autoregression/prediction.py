@@ -153,8 +153,9 @@ def _as_gaussian(model: xr.Dataset, quantiles: Quantiles) -> xr.Dataset:
     levels = quantile_coord(check_quantiles(quantiles))
     z = xr.DataArray(normal_quantiles(levels.values), {"quantile": levels})
     names = [name for name in ("coef", "ar_coef", "residual_mean", "residual") if name in model]
-    repeated = {name: model[name].expand_dims(quantile=levels.size) for name in names}
-    return model.assign(repeated | {"offset": z * model["innovation_std"]})
+    repeated = {name: model[name].expand_dims(quantile=levels.size).variable for name in names}
+    offset = z * model["innovation_std"]
+    return model.assign(repeated | {"offset": offset.variable}).assign_coords(quantile=levels)
 
 
 def predict_autoregressive(

@@ -2,14 +2,19 @@
 
 import re
 from collections.abc import Iterable
-from datetime import datetime, timedelta
+from functools import lru_cache
 from typing import NamedTuple
 
 MONTHS = (
     *("january", "february", "march", "april", "may", "june"),
     *("july", "august", "september", "october", "november", "december"),
 )
-_MISSING = re.compile(r"|n/?a|n\.a\.?|nan|null|none|missing|#n/a|m|[-\u2013\u2014.*?]+", re.I)
+PLAIN_NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
+_MISSING = re.compile(
+    r"|n/?a|n\.a\.?|nan|null|none|missing|m|[-\u2013\u2014.*?]+"
+    r"|#n/a|#(?:div/0|value|ref|num|null)!|#name\?",  # a spreadsheet's errors
+    re.I,
+)
 _NUMBER = re.compile(r"[+-]?(?:\d[\d.,]*|[.,]\d+)(?:e[+-]?\d+)?|[+-]?inf", re.I)
 _GROUP_SPACE = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))")
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("+"), ord("9") + 1)}
@@ -25,8 +30,18 @@ def is_missing(text: str) -> bool:
     return bool(_MISSING.fullmatch(text))
 
 
+def as_spreadsheet_text(text: str) -> str:
+    """Keep a spreadsheet from running text as a formula."""
+    # Python leaves a lone carriage return unquoted, and it would start a new row.
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    risky = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\n"))
+    return f"'{text}" if risky else text
+
+
 def bare_number(text: str) -> str | None:
     """Return a number without its spaces, but with its points and commas; None for other text."""
+    if PLAIN_NUMBER.fullmatch(text):
+        return text
     text = (
         _GROUP_SPACE.sub("", text.translate(_FULL_WIDTH))
         .replace("\u2212", "-")
@@ -45,7 +60,8 @@ def decimal_marks(numbers: Iterable[str]) -> set[str]:
     for text in numbers:
         marks = re.findall("[.,]", text)
         if len(marks) > 1 and len(set(marks)) == 1:
-            proved.add("." if marks[0] == "," else ",")
+            if _grouped_by(marks[0], text):
+                proved.add("." if marks[0] == "," else ",")
         elif marks and not _grouped_by(marks[-1], text):
             proved.add(marks[-1])
     return proved
@@ -53,6 +69,8 @@ def decimal_marks(numbers: Iterable[str]) -> set[str]:
 
 def to_number(text: str, decimal: str) -> float:
     """Read a bare number; raise ValueError if the other mark does not group thousands."""
+    if decimal == "." and "," not in text and text.count(".") < 2:
+        return float(text)
     whole, _, fraction = text.partition(decimal)
     other = "," if decimal == "." else "."
     if _grouped_by(other, whole):
@@ -79,19 +97,17 @@ class Stamp(NamedTuple):
     open: bool = False
     offset: int | None = None  # seconds ahead of UTC, if a zone is written
 
-    def date(self, dayfirst: bool = False) -> datetime:
-        """Return the date; raise ValueError if there is none such."""
-        month, day = (self.day, self.month) if self.open and dayfirst else (self.month, self.day)
-        return datetime(self.year, month, day) + timedelta(seconds=self.seconds)
-
 
 def _offset(zone: str) -> int:
     digits = re.sub(r"\D", "", zone).ljust(4, "0")
     return (-1 if "-" in zone else 1) * (3600 * int(digits[:2]) + 60 * int(digits[2:]))
 
 
+@lru_cache(2**16)
 def to_stamp(text: str) -> Stamp | None:
     """Read a date or a month whose year has four digits; None for anything else."""
+    if not 6 <= len(text) <= 60:
+        return None
     text = _WEEKDAY.sub("", text.lower())
     if (clock := _CLOCK.search(text)) is None:
         return _to_date(text, 0)

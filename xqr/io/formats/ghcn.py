@@ -1,0 +1,146 @@
+"""GHCN-Daily: a station's .dly file, or a CSV file with a row for each element and day."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xqr.core.errors import InputError
+from xqr.io.source import Contents, Source
+from xqr.io.stations import Samples
+from xqr.io.text.dates import as_axis, from_digits, from_parts
+from xqr.io.text.grid import Column, grid_of_file
+
+NAME = "GHCN-Daily"
+
+_DLY = re.compile(r"\s*[A-Z]{2}[A-Z0-9_-]{9}\d{6}[A-Z][A-Z0-9]{3}[ \d-]{4}\d")
+_ROW = re.compile(
+    r'(?:"?([A-Z]{2}[A-Z0-9_-]{9})"?,)?"?\d{4}-?\d\d-?\d\d"?,"?([A-Z][A-Z0-9]{3})"?,"?-?\d+"?'
+    r'(?:,"?(?:\w|NA| )?"?){3}(?:,"?(?:\d{0,4}(?:\.0)?|NA)"?)?'
+)
+_MISSING = -9999
+_HEAD = 21  # a line has the station, year, month and element, and then 31 days of 8 characters
+_WIDTH = _HEAD + 31 * 8
+
+# The elements, how many stored units make one, and the units.
+_UNITS = (
+    (r"T(MAX|MIN|AVG|OBS|AXN)|MDT[NX]|M[NX]PN|S[NX]\d\d|ADPT|AWBT", 10, "degC"),
+    (r"PRCP|MDPR|EVAP|MDEV|THIC|WES[DF]", 10, "mm"),
+    (r"SNOW|SNWD|MDSF", 1, "mm"),
+    (r"AWND|WSF[125GIM]", 10, "m s-1"),
+    (r"ASLP|ASTP", 10, "hPa"),
+    (r"AC[MS][CH]|PSUN|RH(AV|MN|MX)", 1, "%"),
+    (r"AWDR|WDF[125GIM]", 1, "degree"),
+    (r"FRG[BT]|FRTH|GAHT", 1, "cm"),
+    (r"WDMV|MDWM", 1, "km"),
+    (r"TSUN", 1, "min"),
+    (r"DA(EV|PR|SF|TN|TX|WM)|DWPR|W[TV]\d\d|FMTM|PGTM", 1, ""),
+)
+_LONG_NAMES = {
+    "TMAX": "maximum temperature",
+    "TMIN": "minimum temperature",
+    "TAVG": "average temperature",
+    "PRCP": "precipitation",
+    "SNOW": "snowfall",
+    "SNWD": "snow depth",
+}
+
+
+@dataclass(frozen=True)
+class _Records:
+    """A row for each station, element and day. Failed and missing values are NaN."""
+
+    stations: Column | None
+    elements: Column
+    dates: np.ndarray
+    values: np.ndarray
+
+
+def _units(element: str) -> tuple[int, str] | None:
+    return next(((n, units) for names, n, units in _UNITS if re.fullmatch(names, element)), None)
+
+
+def _first_row(source: Source) -> tuple[int, re.Match[str]] | None:
+    """Return the number of lines above the first row of a known element, and its parts."""
+    for skipped, line in enumerate(source.head.split("\n", 2)[:2]):
+        if (row := _ROW.fullmatch(line.strip())) and _units(row[2]):
+            return skipped, row
+    return None
+
+
+def recognises(source: Source) -> bool:
+    """Return whether the first line, or the one after a header, has either layout."""
+    return bool(_DLY.match(source.head) or _first_row(source))
+
+
+def _of_fixed_width(source: Source) -> _Records:
+    numbered = [(n, line) for n, line in enumerate(source.text().split("\n"), 1) if line.strip()]
+    for number, line in numbered:
+        # Editors strip the blank flags at the end.
+        if not (_DLY.match(line) and line.isascii() and _WIDTH - 3 <= len(line.rstrip()) <= _WIDTH):
+            raise source.fault(number, f"a line of GHCN-Daily has {_WIDTH} characters")
+    lines = [line for _, line in numbered]
+    days = np.array([line[_HEAD:_WIDTH].ljust(31 * 8) for line in lines], "S").view("S1")
+    days = days.reshape(len(lines), 31, 8)
+    texts, codes = np.unique(days[..., :5].copy().view("S5"), return_inverse=True)
+    is_number = [re.fullmatch(rb" *-?\d+", text) is not None for text in texts]
+    numbers = np.where(is_number, texts, b"nan").astype(float)[codes.reshape(len(lines), 31)]
+    if not all(is_number):
+        row = np.isnan(numbers).any(axis=1).argmax()
+        raise source.fault(numbered[row][0], "a value is not a whole number")
+    months = np.array([line[11:17] for line in lines]).astype(np.int64)[:, None]
+    dates = from_parts(months // 100, months % 100, np.arange(1, 32))
+    if np.isnat(dates[:, 0]).any():
+        raise source.fault(numbered[np.isnat(dates[:, 0]).argmax()][0], "there is no such month")
+    is_valid = (numbers != _MISSING) & (days[..., 6] == b" ")
+    rows, real = np.nonzero(~np.isnat(dates))
+    return _Records(
+        Column.of([line[:11] for line in lines]).take(rows),
+        Column.of([line[17:_HEAD] for line in lines]).take(rows),
+        dates[rows, real],
+        np.where(is_valid, numbers, np.nan)[rows, real],
+    )
+
+
+def _of_rows(source: Source, skipped: int, has_station: bool) -> _Records:
+    date, element, value, _, quality = range(has_station, has_station + 5)
+    grid = grid_of_file(source, ",", skipped, numeric=[value])
+    grid = grid.with_width(has_station + 7)
+    numbers = grid.whole_numbers(value)
+    passed = grid.column(quality).each(lambda flag: flag in ("", "NA"), bool)
+    return _Records(
+        grid.column(0) if has_station else None,
+        grid.column(element),
+        from_digits(grid, grid.column(date).each(_as_digits, np.int64)),
+        np.where(passed & (numbers != _MISSING), numbers, np.nan),
+    )
+
+
+def _as_digits(date: str) -> int:
+    return int(date.replace("-", "")) if re.fullmatch(r"\d{4}-?\d\d-?\d\d", date) else 0
+
+
+def read(source: Source) -> Contents:
+    """Return a variable for each element, in whole units. A value with a quality flag is a gap."""
+    row = _first_row(source)
+    records = _of_fixed_width(source) if row is None else _of_rows(source, row[0], bool(row[1][1]))
+    if not all(re.fullmatch(r"[A-Z][A-Z0-9]{3}", name) for name in records.elements.texts):
+        raise InputError(f"{source} has a row without a GHCN element; check its third column")
+    stations = records.stations or Column([""], np.zeros(len(records.dates), np.int64))
+    samples = Samples.of(source, as_axis(records.dates), stations, len(records.elements.texts))
+    data = xr.Dataset(coords={"time": samples.times, "station": samples.stations})
+    for code, rows in pd.RangeIndex(len(records.dates)).groupby(records.elements.codes).items():
+        name = records.elements.texts[code]
+        divisor, units = _units(name) or (1, "")
+        attrs = {"long_name": _LONG_NAMES.get(name, name)} | ({"units": units} if units else {})
+        values = samples.spread(name, records.values[rows] / divisor, rows)
+        data[name] = ("time", "station"), values, attrs
+    if row is None:  # a month without any value has no line
+        days = np.arange(records.dates.min(), records.dates.max() + 1)
+        if len(days) < 200 * len(samples.times):
+            data = data.reindex(time=as_axis(days))
+    if data.sizes["station"] == 1:
+        data = data.isel(station=0, drop=records.stations is None)
+    return {"": data}
