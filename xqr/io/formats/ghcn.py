@@ -17,7 +17,8 @@ NAME = "GHCN-Daily"
 
 _DLY = re.compile(r"\s*[A-Z]{2}[A-Z0-9_-]{9}\d{6}[A-Z][A-Z0-9]{3}[ \d-]{4}\d")
 _ROW = re.compile(
-    r'(?:"?([A-Z]{2}[A-Z0-9_-]{9})"?,)?"?\d{4}-?\d\d-?\d\d"?,"?([A-Z][A-Z0-9]{3})"?,"?-?\d+"?'
+    r'(?:"?(?P<station>[A-Z]{2}[A-Z0-9_-]{9})"?,)?"?(?P<date>\d{4}-?\d\d-?\d\d)"?'
+    r',"?(?P<element>[A-Z][A-Z0-9]{3})"?,"?-?\d+"?'
     r'(?:,"?(?:\w|NA| )?"?){3}(?:,"?(?:\d{0,4}(?:\.0)?|NA)"?)?'
 )
 _MISSING = -9999
@@ -65,7 +66,7 @@ def _units(element: str) -> tuple[int, str] | None:
 def _first_row(source: Source) -> tuple[int, re.Match[str]] | None:
     """Return the number of lines above the first row of a known element, and its parts."""
     for skipped, line in enumerate(source.head.split("\n", 2)[:2]):
-        if (row := _ROW.fullmatch(line.strip())) and _units(row[2]):
+        if (row := _ROW.fullmatch(line.strip())) and _units(row["element"]):
             return skipped, row
     return None
 
@@ -104,16 +105,20 @@ def _of_fixed_width(source: Source) -> _Records:
     )
 
 
-def _of_rows(source: Source, skipped: int, has_station: bool) -> _Records:
+def _of_rows(source: Source, skipped: int, first: re.Match[str]) -> _Records:
+    has_station = first["station"] is not None
     date, element, value, _, quality = range(has_station, has_station + 5)
-    grid = grid_of_file(source, ",", skipped, numeric=[value])
-    grid = grid.with_width(has_station + 7)
+    hour = has_station + 6
+    numeric = [date, value, hour] if first["date"].isdecimal() else [value, hour]
+    grid = grid_of_file(source, ",", skipped, numeric).with_width(hour + 1)
     numbers = grid.whole_numbers(value)
+    dates = grid.column(date)
+    digits = np.array([_as_digits(text) for text in dates.texts])
     passed = grid.column(quality).each(lambda flag: flag in ("", "NA"), bool)
     return _Records(
         grid.column(0) if has_station else None,
         grid.column(element),
-        from_digits(grid, grid.column(date).each(_as_digits, np.int64)),
+        from_digits(grid, digits, dates.codes),
         np.where(passed & (numbers != _MISSING), numbers, np.nan),
     )
 
@@ -125,7 +130,7 @@ def _as_digits(date: str) -> int:
 def read(source: Source) -> Contents:
     """Return a variable for each element, in whole units. A value with a quality flag is a gap."""
     row = _first_row(source)
-    records = _of_fixed_width(source) if row is None else _of_rows(source, row[0], bool(row[1][1]))
+    records = _of_fixed_width(source) if row is None else _of_rows(source, *row)
     if not all(re.fullmatch(r"[A-Z][A-Z0-9]{3}", name) for name in records.elements.texts):
         raise InputError(f"{source} has a row without a GHCN element; check its third column")
     stations = records.stations or Column([""], np.zeros(len(records.dates), np.int64))

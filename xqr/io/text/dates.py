@@ -26,9 +26,9 @@ def as_axis(dates: np.ndarray) -> np.ndarray:
     return dates.astype("datetime64[ns]" if within else "datetime64[s]")
 
 
-def from_digits(grid: Grid, digits: np.ndarray) -> np.ndarray:
-    """Return the dates of a grid's rows, which are given as YYYYMMDD."""
-    dates = from_parts(digits // 10000, digits // 100 % 100, digits % 100)
+def from_digits(grid: Grid, digits: np.ndarray, codes: Any = slice(None)) -> np.ndarray:
+    """Return the dates of a grid's rows, which are `digits[codes]` as YYYYMMDD."""
+    dates = from_parts(digits // 10000, digits // 100 % 100, digits % 100)[codes]
     if np.isnat(dates).any():
         raise grid.fault(np.isnat(dates).argmax(), "there is no such date")
     return as_axis(dates)

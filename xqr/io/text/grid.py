@@ -20,7 +20,6 @@ Row: TypeAlias = tuple[int, list[str]]  # the line's number, and its cells
 
 LARGE_BYTES = 2**19  # from here on, pandas splits a file and reads its plain numbers
 
-_USUAL_GAPS = ("", "NA", "NaN", "nan", "N/A", "#N/A", "NULL", "null", "M", "-", "---", "***")
 _LINE_END = re.compile(rb"\r+\n?|\n")
 
 
@@ -179,8 +178,20 @@ def grid_of_text(source: Source, text: str, separator: str, skipped: int = 0) ->
     return grid_of_rows(source, split(source, "\n" * skipped + body, separator))
 
 
+def _distinct(cells: pd.Series) -> Column:
+    if isinstance(cells.dtype, pd.CategoricalDtype):
+        if cells.cat.categories.inferred_type != "string" or cells.hasnans:
+            raise TypeError("pandas has made numbers of some texts")
+        codes, used = pd.factorize(cells.cat.codes.to_numpy())
+        return Column(cells.cat.categories[used].tolist(), codes)
+    texts = cells.to_numpy(object)
+    if (texts[1:] > texts[:-1]).all():  # as times are; this is quicker than looking for repeats
+        return Column(texts.tolist(), np.arange(len(texts)))
+    return Column.of(texts)
+
+
 def _text_column(cells: pd.Series) -> Column:
-    raw = Column.of(cells.to_numpy(object))
+    raw = _distinct(cells)
     texts = list(map(str.strip, raw.texts))
     joined = "".join(texts)
     if "\n" in joined:
@@ -193,8 +204,22 @@ def _text_column(cells: pd.Series) -> Column:
     return Column(clean.texts, clean.codes[raw.codes])
 
 
-def _with_pandas(body: bytes, width: int, numeric: Collection[int], **options: Any) -> list[Any]:
+def _with_pandas(
+    body: bytes,
+    width: int,
+    numeric: Collection[int],
+    sample: list[Row],
+    by_category: bool,
+    **options: Any,
+) -> list[Any]:
     """Return the columns: as numbers, those of `numeric` that hold nothing else."""
+    seen = {cell for _, cells in sample for cell in cells}
+    gaps = ["", "NA", *filter(is_missing, seen - {"", "NA"})]
+    kinds = dict.fromkeys(range(width), "object")
+    if by_category:  # which is quick for texts that repeat, and slow for times of day
+        for index, cell in enumerate(sample[0][1]):
+            is_moment = ":" in cell and len(cell) > 10
+            kinds[index] = "object" if is_moment or PLAIN_NUMBER.fullmatch(cell) else "category"
 
     def read(numbers: Collection[int], chosen: list[int] | None = None) -> pd.DataFrame:
         return pd.read_csv(
@@ -203,8 +228,8 @@ def _with_pandas(body: bytes, width: int, numeric: Collection[int], **options: A
             names=range(width),
             usecols=chosen,
             index_col=False,
-            dtype={index: object for index in range(width) if index not in numbers},
-            na_values=dict.fromkeys(numbers, _USUAL_GAPS),
+            dtype={index: kind for index, kind in kinds.items() if index not in numbers},
+            na_values=dict.fromkeys(numbers, gaps),
             keep_default_na=False,
             skip_blank_lines=False,
             skipinitialspace=True,
@@ -239,16 +264,19 @@ def _quickly(
     body = _after_lines(source.content(), skipped)
     if encoding_of(source.start) != "utf-8" or b"\0" in body or b"\x1a" in body:
         return None
-    encoding = "utf-8"
-    first_rows = split(source, body[:65536].decode("latin-1").replace("\r", "\n"), separator)
-    width = max((len(cells) for _, cells in first_rows), default=1)
-    width = max(width, max(numeric, default=0) + 1)
-    sep = r"\s+" if separator == " " else separator
-    for _ in range(4):
+    start = body[:65536].decode("latin-1").replace("\r", "\n")
+    if not (sample := split(source, start, separator)):
+        return None
+    width = max(*(len(cells) for _, cells in sample), max(numeric, default=0) + 1)
+    options = {"sep": r"\s+" if separator == " " else separator, "decimal": decimal}
+    by_category = True
+    for _ in range(5):
         try:
-            cells = _with_pandas(body, width, numeric, sep=sep, decimal=decimal, encoding=encoding)
+            cells = _with_pandas(body, width, numeric, sample, by_category, **options)
+        except TypeError:
+            by_category = False
         except UnicodeDecodeError:
-            encoding = "cp1252"
+            options["encoding"] = "cp1252"
         except (ValueError, pd.errors.ParserWarning) as error:
             if not isinstance(error, pd.errors.ParserError):
                 return None

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -101,7 +102,7 @@ class _Layout:
         """Return whether a row is one of data."""
         return _is_time(_cell(cells, self.time), self.named >= 0) and not cells[0].startswith("#")
 
-    @property
+    @cached_property
     def data(self) -> list[Row]:
         """The rows of data."""
         return [row for row in self.rows[self.named + 1 :] if self.has_time(row[1])]
@@ -335,7 +336,7 @@ def _first_lines(source: Source) -> str:
     with source.opened() as file:
         raw = file.read(_SAMPLE_BYTES)
         while more := file.read(len(raw)):
-            if max(raw.count(b"\n"), raw.count(b"\r")) >= 24:
+            if max(raw.count(b"\n"), raw.count(b"\r")) >= 12:
                 return decoded(raw).rpartition("\n")[0]
             raw += more
     return decoded(raw)
@@ -345,12 +346,14 @@ def _plain_columns(source: Source, layout: _Layout) -> tuple[list[int], str]:
     """Return the columns whose first cells are plain numbers, and the decimal mark of those."""
     header = _header_row(layout)
     names = [] if header is None else layout.rows[header][1]
-    rows = [cells for _, cells in layout.data[:50]]
+    rows = [cells for _, cells in layout.data[:20]]
     columns = {
         index: {text for cells in rows if not is_missing(text := _cell(cells, index))}
         for index in range(max(map(len, rows)))
-        if index != layout.time and not names_stations(_cell(names, index))
+        if not names_stations(_cell(names, index))
     }
+    if not all(map(str.isdecimal, columns.get(layout.time, ()))):  # 1.990 may be a year
+        del columns[layout.time]
     marks = decimal_marks(filter(bare_number, set().union(*columns.values())))
     decimal = source.decimal or (marks.pop() if len(marks) == 1 else None)
     if (decimal is None and layout.separator == ";") or decimal == layout.separator:

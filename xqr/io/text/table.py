@@ -37,7 +37,7 @@ def _masked(data: xr.Dataset, time: str, source: Source) -> xr.Dataset:
     batches = {name: [name] for name in names}
     if len(names) > _FEW_COLUMNS:
         batches = {source.label: names}
-    changed = {}
+    changed: dict[Any, xr.Variable] = {}
     for label, batch in batches.items():
         variables = [data.variables[name] for name in batch]
         block = np.stack([variable.values for variable in variables])
