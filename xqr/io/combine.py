@@ -1,7 +1,7 @@
 """Decides whether several files are periods of one record or different stations, and joins them."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import PurePath
 from typing import Any
@@ -165,8 +165,23 @@ def _side_by_side(parts: list[Part], labels: list[str], keep: Keep) -> xr.Datase
     return with_faults(data.transpose(time, "station", ...), records)
 
 
+def _in_one_resolution(parts: list[Part]) -> list[Part]:
+    """Count all dates in seconds if only some do, since nanoseconds do not reach every year."""
+    dates = [
+        {name: c for name, c in part.data.coords.variables.items() if c.dtype.kind == "M"}
+        for part in parts
+    ]
+    if len({coord.dtype for own in dates for coord in own.values()}) < 2 or len(parts) < 2:
+        return parts
+    return [
+        replace(part, data=part.data.assign_coords({k: c.astype("M8[s]") for k, c in own.items()}))
+        for part, own in zip(parts, dates, strict=True)
+    ]
+
+
 def combine(parts: list[Part], keep: Keep, stations: bool | None) -> xr.Dataset:
     """Return the parts as one Dataset."""
+    parts = _in_one_resolution(parts)
     if (labels := _station_of_each(parts, keep, stations)) is not None:
         return _side_by_side(parts, labels, keep)
     data = parts[0].data

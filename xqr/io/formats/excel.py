@@ -86,7 +86,8 @@ def _rows(source: Source, values: Values) -> list[Row]:
             cells.pop()
         if cells:
             rows.append((number, cells))
-    return rows
+    margin = min((next(k for k, cell in enumerate(cells) if cell) for _, cells in rows), default=0)
+    return [(number, cells[margin:]) for number, cells in rows]
 
 
 def _is_mostly_numbers(rows: list[Row]) -> bool:

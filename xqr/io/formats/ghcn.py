@@ -17,9 +17,8 @@ NAME = "GHCN-Daily"
 
 _DLY = re.compile(r"\s*[A-Z]{2}[A-Z0-9_-]{9}\d{6}[A-Z][A-Z0-9]{3}[ \d-]{4}\d")
 _ROW = re.compile(
-    r'(?:"?(?P<station>[A-Z]{2}[A-Z0-9_-]{9})"?,)?"?(?P<date>\d{4}-?\d\d-?\d\d)"?'
-    r',"?(?P<element>[A-Z][A-Z0-9]{3})"?,"?-?\d+"?'
-    r'(?:,"?(?:\w|NA| )?"?){3}(?:,"?(?:\d{0,4}(?:\.0)?|NA)"?)?'
+    r"(?:(?P<station>[A-Z]{2}[A-Z0-9_-]{9}),)?(?P<date>\d{4}-?\d\d-?\d\d)"
+    r",(?P<element>[A-Z][A-Z0-9]{3}),-?\d+(?P<flags>(?:,(?:\w|NA)?){3}(?:,.*)?)?"
 )
 _MISSING = -9999
 _HEAD = 21  # a line has the station, year, month and element, and then 31 days of 8 characters
@@ -63,16 +62,27 @@ def _units(element: str) -> tuple[int, str] | None:
     return next(((n, units) for names, n, units in _UNITS if re.fullmatch(names, element)), None)
 
 
-def _first_row(source: Source) -> tuple[int, re.Match[str]] | None:
-    """Return the number of lines above the first row of a known element, and its parts."""
-    for skipped, line in enumerate(source.head.split("\n", 2)[:2]):
-        if (row := _ROW.fullmatch(line.strip())) and _units(row["element"]):
-            return skipped, row
+@dataclass(frozen=True)
+class _FirstRow:
+    """The first row of a known element."""
+
+    skipped: int  # the lines above it
+    separator: str
+    parts: re.Match[str]
+
+
+def _first_row(source: Source) -> _FirstRow | None:
+    for skipped, line in enumerate(source.head.split("\n", 8)[:8]):
+        separator = next((mark for mark in ";\t" if mark in line), ",")
+        row = _ROW.fullmatch(re.sub('[" ]', "", line).replace(separator, ","))
+        # With neither an id nor flags, nothing shows that the values are still in tenths.
+        if row and _units(row["element"]) and (row["station"] or row["flags"]):
+            return _FirstRow(skipped, separator, row)
     return None
 
 
 def recognises(source: Source) -> bool:
-    """Return whether the first line, or the one after a header, has either layout."""
+    """Return whether one of the first lines has either layout."""
     return bool(_DLY.match(source.head) or _first_row(source))
 
 
@@ -105,12 +115,12 @@ def _of_fixed_width(source: Source) -> _Records:
     )
 
 
-def _of_rows(source: Source, skipped: int, first: re.Match[str]) -> _Records:
-    has_station = first["station"] is not None
+def _of_rows(source: Source, first: _FirstRow) -> _Records:
+    has_station = first.parts["station"] is not None
     date, element, value, _, quality = range(has_station, has_station + 5)
     hour = has_station + 6
-    numeric = [date, value, hour] if first["date"].isdecimal() else [value, hour]
-    grid = grid_of_file(source, ",", skipped, numeric).with_width(hour + 1)
+    numeric = [date, value, hour] if first.parts["date"].isdecimal() else [value, hour]
+    grid = grid_of_file(source, first.separator, first.skipped, numeric).cut_or_padded(hour + 1)
     numbers = grid.whole_numbers(value)
     dates = grid.column(date)
     digits = np.array([_as_digits(text) for text in dates.texts])
@@ -130,7 +140,7 @@ def _as_digits(date: str) -> int:
 def read(source: Source) -> Contents:
     """Return a variable for each element, in whole units. A value with a quality flag is a gap."""
     row = _first_row(source)
-    records = _of_fixed_width(source) if row is None else _of_rows(source, *row)
+    records = _of_fixed_width(source) if row is None else _of_rows(source, row)
     if not all(re.fullmatch(r"[A-Z][A-Z0-9]{3}", name) for name in records.elements.texts):
         raise InputError(f"{source} has a row without a GHCN element; check its third column")
     stations = records.stations or Column([""], np.zeros(len(records.dates), np.int64))

@@ -5,14 +5,17 @@ import re
 import numpy as np
 import xarray as xr
 
+from xqr.core.errors import InputError
+from xqr.core.reading.columns import FAULT
 from xqr.core.reading.fills import mask_fills
 from xqr.io.source import Contents, Source
 from xqr.io.text.dates import as_axis, from_parts
-from xqr.io.text.grid import grid_of_text
+from xqr.io.text.sheet import Sheet, sheets_of_file, sheets_of_text
+from xqr.io.text.values import read_columns
 
 NAME = "RClimDex and ClimPACT"
 
-_ROW = re.compile(r"([12]\d{3}) (\d\d?) (\d\d?)" + 3 * r" (-?\d+(?:\.\d*)?|-?\.\d+|NA)")
+_START = re.compile(r'\s*"?[12]\d{3}(?:["\s,;]+\d\d?){2}["\s,;]')
 _MISSING = -99.9
 _COLUMNS = {
     "prcp": ("precipitation", "mm"),
@@ -21,8 +24,18 @@ _COLUMNS = {
 }
 
 
-def _separator(source: Source) -> str:
-    return "," if "," in source.head.lstrip().partition("\n")[0] else " "
+def _is_plausible(sheet: Sheet) -> bool:
+    if len(sheet.names) != 6 or any(sheet.names):
+        return False
+    year, month, day = map(sheet.grid.whole_numbers, range(3))
+    has_one_row_a_day = len(np.unique(372 * year + 31 * month + day)) > 0.9 * len(year)
+    columns = [values.array for values in read_columns(sheet, [3, 4, 5]).values()]
+    if not has_one_row_a_day or month.max() > 12 or any(c.dtype.kind != "f" for c in columns):
+        return False
+    rain, highest, lowest = (np.where(column <= -99, np.nan, column) for column in columns)
+    # These are raw records, so a few may be wrong.
+    impossible = (rain < 0) | (highest < lowest) | (highest > 70)
+    return bool(impossible.mean() < 0.05)
 
 
 def recognises(source: Source) -> bool:
@@ -30,34 +43,36 @@ def recognises(source: Source) -> bool:
 
     Nothing in the file names them, so any other six are left to the general reader.
     """
-    lines = source.head.strip().split("\n")
-    whole_lines = lines[:-1] or lines
-    rows = [_ROW.fullmatch(" ".join(line.replace(",", " ").split())) for line in whole_lines]
-    matched = [row.groups() for row in rows if row]
-    if rows[0] is None or len(matched) < 0.9 * len(rows):
+    if not _START.match(source.head):
         return False
-    table = np.array([[np.nan if cell == "NA" else float(cell) for cell in row] for row in matched])
-    has_one_row_a_day = len(np.unique(table[:, :3], axis=0)) > 0.9 * len(table)
-    rain, highest, lowest = np.where(table[:, 3:] <= -99, np.nan, table[:, 3:]).T
-    # The format is that of raw records, so a few may be wrong.
-    impossible = (rain < 0) | (highest < lowest) | (highest > 70)
-    return has_one_row_a_day and table[:, 1].max() <= 12 and impossible.mean() < 0.05
+    whole_lines = source.head.rpartition("\n")[0] or source.head
+    try:
+        return _is_plausible(sheets_of_text(source, whole_lines)[0])
+    except InputError:
+        return False
 
 
 def read(source: Source) -> Contents:
     """Return the three daily series. The station is named after the file."""
-    grid = grid_of_text(source, source.text(), _separator(source)).with_width(6)
+    sheet, *others = sheets_of_file(source)
+    if others:
+        raise others[0].grid.fault(0, "another table starts here; give it its own file")
+    grid = sheet.grid.with_width(6)
     dates = from_parts(*map(grid.whole_numbers, range(3)))
-    table = np.stack([grid.numbers(index) for index in range(3, 6)])
-    table[table == _MISSING] = np.nan
-    # Some give every month 31 days, and leave the spare ones empty.
-    if (undated := np.isnat(dates) & ~np.isnan(table).all(axis=0)).any():
-        raise grid.fault(undated.argmax(), "there is no such date")
     dated = ~np.isnat(dates)
     if not dated.any():
         raise grid.fault(0, "there is no such date")
     data = xr.Dataset(coords={"time": as_axis(dates[dated]), "station": source.stem})
-    for values, (name, (long_name, units)) in zip(table, _COLUMNS.items(), strict=True):
+    columns = read_columns(sheet, [3, 4, 5]).values()
+    for column, (name, (long_name, units)) in zip(columns, _COLUMNS.items(), strict=True):
         attrs = {"long_name": long_name, "units": units}
+        values = column.array
+        if values.dtype.kind != "f":
+            attrs[FAULT] = column.fault or f"{source} has text in its column of {name}; correct it"
+        else:
+            values = np.where(values == _MISSING, np.nan, values)
+            # Some give every month 31 days, and mark the spare ones as gaps.
+            if (undated := ~dated & ~np.isnan(values)).any():
+                raise grid.fault(undated.argmax(), "there is no such date")
         data[name] = mask_fills(xr.DataArray(values[dated], dims="time", name=name, attrs=attrs))
     return {"": data}

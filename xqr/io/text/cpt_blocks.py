@@ -44,13 +44,13 @@ def _spelled(tag: str) -> str:
 
 
 def _tags(line: str) -> dict[str, str]:
-    _, *parts = _TAG.split(line.strip('" \t'))
-    values = (value.strip('," \t') for value in parts[1::2])
+    _, *parts = _TAG.split(line.strip())
+    values = (value.strip(", \t") for value in parts[1::2])
     return dict(zip(map(_spelled, parts[::2]), values, strict=True))
 
 
 def _has_tags(line: str) -> bool:
-    return _TAG.match(line.lstrip('" \t')) is not None
+    return _TAG.match(line.lstrip()) is not None
 
 
 def _cells(line: str, count: int) -> list[str] | None:
@@ -138,7 +138,7 @@ def _inherited(earlier: dict[str, str], own: dict[str, str]) -> dict[str, str]:
 
 def blocks_of(source: Source) -> tuple[list[Block], list[str]]:
     """Return the blocks, and the times that the file lists at its top."""
-    numbered = enumerate(source.text().split("\n"), 1)
+    numbered = enumerate(source.text().replace('"', "").split("\n"), 1)
     lines = deque((number, line) for number, line in numbered if line.strip())
     blocks: list[Block] = []
     listing: list[str] = []
