@@ -36,6 +36,7 @@ nav:
       - outreach.md
   - Working with data:
       - inputs.md
+      - formats.md
       - matching.md
       - archives.md
       - maps.md

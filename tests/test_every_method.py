@@ -241,3 +241,14 @@ def test_a_grid_of_rows_and_columns_is_ordinary(case):
     names = {"row": "lat", "column": "lon"}
     result = result.rename({new: old for new, old in names.items() if new in result.dims})
     assert_same_numbers(result, plain_result(case))
+
+
+@cases(lambda case: case.per_cell)
+@pytest.mark.filterwarnings("error::FutureWarning")
+def test_stacked_cells_give_the_same_without_a_warning(case):
+    index, rain = inputs(case)
+    stacked = rain.stack(cell=["lat", "lon"])
+    result = case.run(index, stacked)
+    if case.apply:
+        case.apply(result, index, stacked)
+    assert_same_numbers(result.unstack("cell"), plain_result(case).sortby(["lat", "lon"]))

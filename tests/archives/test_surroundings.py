@@ -3,7 +3,9 @@
 import multiprocessing
 import shutil
 import socket
+import sys
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import pytest
 import xarray as xr
@@ -14,6 +16,8 @@ import xqr
 from tests.archives.processes import PACKAGE, PATIENCE, output, python
 from tests.synthetic import index_and_rain
 from xqr.cli.main import cli
+from xqr.core import scratch
+from xqr.core.options import thread_count
 
 # Prints a median from the smallest kernel, and whether that kernel came from the cache.
 SMALL_KERNEL = """
@@ -94,3 +98,42 @@ def test_workers_forked_after_the_parent_has_used_threads(yearly_files, tiny_chu
             found = [job.get(PATIENCE) for job in jobs]
     for model, same in zip(found, expected, strict=True):
         xr.testing.assert_equal(model, same)
+
+
+@pytest.mark.parametrize("ending", ["nbi", "nbc"])
+def test_a_damaged_cache_is_bypassed_and_mended(tmp_path, ending):
+    def run():
+        with python(SMALL_KERNEL, cwd=tmp_path, NUMBA_CACHE_DIR=str(tmp_path)) as process:
+            return output(process)
+
+    run()
+    for path in tmp_path.rglob(f"*.{ending}"):
+        content = bytearray(path.read_bytes())
+        content[len(content) // 4 : len(content) // 4 + 99] = bytes(99)
+        path.write_bytes(content if ending == "nbc" else b"")
+    assert (run(), run()) == ("3.0 False", "3.0 True")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")
+def test_a_full_cache_is_bypassed(tmp_path):
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
+    with python(limit + SMALL_KERNEL, cwd=tmp_path, NUMBA_CACHE_DIR=str(tmp_path)) as process:
+        assert output(process) == "3.0 False"
+
+
+def test_cores_are_those_that_dask_finds(monkeypatch):
+    monkeypatch.setattr("dask.system.cpu_count", lambda: 7)
+    assert thread_count() == 7
+
+
+def test_a_temporary_folder_in_memory_is_avoided_or_mentioned(tmp_path, monkeypatch, warns_once):
+    (folder := tmp_path / "memory" / "mine").mkdir(parents=True)
+    mounts = [SimpleNamespace(mountpoint=str(folder.parent), fstype="tmpfs")]
+    monkeypatch.setattr("psutil.disk_partitions", lambda all: mounts)
+    monkeypatch.setattr("tempfile.tempdir", str(folder))
+    monkeypatch.setattr(scratch, "_ON_DISK", tmp_path)
+    monkeypatch.setattr(scratch, "_NOTICEABLE_BYTES", 1000)
+    monkeypatch.delenv("TMPDIR", raising=False)
+    assert scratch.folder_for(2000, "staging") == tmp_path
+    monkeypatch.setenv("TMPDIR", str(folder))
+    assert warns_once("held in memory", scratch.folder_for, 2000, "staging") == folder

@@ -1,7 +1,10 @@
 """A write that fails or is interrupted leaves the old file whole, and nothing else."""
 
+import csv
 import os
 import signal
+import sys
+import time
 from pathlib import Path
 
 import dask
@@ -10,9 +13,9 @@ import pytest
 import xarray as xr
 
 import xqr
-from tests.archives.processes import PATIENCE, python
+from tests.archives.processes import PACKAGE, PATIENCE, output, python
 from tests.synthetic import index_and_rain
-from xqr.io.drafts import replacing
+from xqr.io.drafts import check_destination, replacing
 from xqr.io.write import write
 
 RAIN = index_and_rain()[1].to_dataset()
@@ -128,3 +131,69 @@ def test_a_signal_stops_the_command_at_once(command, step, name, yearly_files, t
     if name != "SIGKILL":
         assert (process.returncode, errors.strip()) == (128 + number, "Interrupted.")
     assert contents(tmp_path) == before
+
+
+# Locking a mutex twice never returns from C, as HDF5 does not on some damaged files.
+STUCK = """
+import ctypes, xarray
+from xqr.cli.main import main
+
+def stuck(data, path, **_):
+    path.write_text("half")
+    mutex, lock = ctypes.create_string_buffer(64), ctypes.CDLL(None).pthread_mutex_lock
+    lock(mutex)
+    print("stuck", flush=True)
+    lock(mutex)
+
+xarray.Dataset.to_netcdf = stuck
+main()
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs glibc's mutex")
+def test_a_signal_stops_a_command_that_is_stuck_in_a_library(yearly_files, tmp_path):
+    with python(STUCK, "area-mean", yearly_files, "-o", "out.nc", cwd=tmp_path) as process:
+        assert process.stdout.readline() == "stuck\n"
+        time.sleep(0.3)
+        process.terminate()
+        assert process.wait(PATIENCE) == 128 + signal.SIGTERM
+    assert not contents(tmp_path)
+
+
+FULL = """
+import resource, sys, xqr
+from pathlib import Path
+from tests.synthetic import index_and_rain
+from xqr.io.write import write
+
+rain = index_and_rain(shape=(30, 30))[1].to_dataset()
+resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+for ending in ("nc", "zarr", "csv", "tsv"):
+    try:
+        write(rain, Path(f"out.{ending}"))
+    except xqr.InputError as error:
+        print(str(error).partition(",")[0])
+"""
+
+
+@posix_only
+def test_a_disk_that_fills_up_is_named_with_the_file(tmp_path):
+    with python(FULL, cwd=tmp_path, PYTHONPATH=str(PACKAGE.parent)) as process:
+        lines = output(process).splitlines()
+    endings = ("nc", "zarr", "csv", "tsv")
+    assert lines == [f"out.{each} could not be written (File too large)" for each in endings]
+    assert not contents(tmp_path)
+
+
+def test_the_draft_of_a_killed_run_is_mentioned_and_kept(tmp_path, warns_once):
+    (draft := tmp_path / ".out[1].nc.0a1b2c3d.part").write_text("half")
+    warns_once("unfinished run left.*0a1b2c3d", check_destination, tmp_path / "out[1].nc", False)
+    assert draft.exists()
+
+
+@pytest.mark.parametrize("name", ["x\r=2+2", "\r=2+2", "x\r\n=2+2", "\n =2+2"])
+def test_a_line_break_does_not_start_a_formula(tmp_path, name):
+    write(xr.Dataset({"t": ("station", [1])}, {"station": [name]}), tmp_path / "t.csv")
+    with (tmp_path / "t.csv").open(newline="") as file:
+        _, (cell, value) = csv.reader(file)
+    assert value == "1" and not cell.lstrip().startswith("=")

@@ -108,3 +108,57 @@ def test_published_values_of_the_carbon_series(real_data):
 def test_monthly_files_of_an_ocean_model_whose_counter_is_not_the_time():
     data = xqr.open_dataset(Path(iris_sample_data.path) / "NEMO" / "*.nc")
     assert as_field(data).timeline.span == "2015-01 to 2015-03"
+
+
+@pytest.mark.parametrize(
+    ("name", "variable", "shape", "start", "first", "gaps"),
+    [
+        ("cpt_grid_obs.tsv", "prate", (42, 33, 30), "JJAS 1979", 21.0537, 0),
+        ("cpt_grid_hindcast.tsv", "prec", (42, 33, 30), "JJAS 1980", 19.4015, 0),
+        ("cpt_station_jun.tsv", "prcp", (36, 59), "1960-06", 2.7, 76),
+        ("cpt_index_eof.txt", "X scores", (41, 5), "JJAS 1980", -16.433205, 0),
+        ("ecad_TG_STAID000007.txt", "TG", (29373,), "1942-06-01", 10.2, 0),
+        ("ghcnd_elements_long.csv", "TMAX", (401,), "2014-01-01", 0.6, 0),
+        ("gsom_USW00094728.csv", "TMAX", (1850,), "1869-01", 4.17, 2),
+        ("eccc_climate-daily.csv", "TOTAL_RAIN", (10000,), "1925-11-01", 0, None),
+        ("metoffice_oxford.txt", "tmax", (2016,), "1853-01", 8.4, 0),
+        ("climpact_sydney.txt", "tmax", (29220,), "1936-01-01", 23.7, 58),
+        ("wass2s_daily_prcp_stations.csv", None, (16922, 14), "1979-02-01", 0, None),
+        ("psl_nina34.data", None, (816,), "1948-01", np.nan, 34),
+        ("psl_pdo.data", None, (792,), "1948-01", -0.11, 1),
+        ("cpc_oni.ascii.txt", "ANOM", (903,), "DJF 1949/50", -1.53, 0),
+        ("cpc_soi.txt", "standardized_data", (960,), "1951-01", 1.5, None),
+        ("gistemp_GLB.csv", None, (1740,), "1880-01", -0.17, 10),
+        ("nsidc_sea_ice.xlsx", "NH-Extent", (564,), "1978-01", np.nan, 14),
+    ],
+)
+def test_text_files_have_their_published_values(
+    real_data, name, variable, shape, start, first, gaps
+):
+    field = as_field(xqr.open_dataset(real_data / "text" / name), variable)
+    assert (field.data.shape, field.timeline.label(0)) == (shape, start)
+    assert_allclose(field.data.values.flat[0], first)
+    assert gaps in (None, field.data.isnull().sum())
+
+
+def test_ghcn_loses_only_its_flagged_days(real_data):
+    tmax = xqr.open_dataset(real_data / "text/ghcnd_JA000047778.dly")["TMAX"]
+    tmax = tmax.sel(time=slice("1953-01-01", "2025-04-30"))
+    assert (tmax.size, tmax[0], tmax.isnull().sum()) == (26418, 13.9, 3413 + 9)
+
+
+@pytest.mark.filterwarnings("ignore:.*seasonal cycle")
+@pytest.mark.parametrize(
+    ("name", "slope"), [("metoffice_oxford.txt", 0.0656), ("climpact_sydney.txt", 0.2096)]
+)
+def test_published_median_slopes(real_data, name, slope):
+    model = xqr.open_dataset(real_data / "text" / name).qr.trend(0.5, target="tmax")
+    assert model["slope"] == pytest.approx(slope, abs=5e-5)
+
+
+def test_a_lagged_ensemble_in_grib(real_data):
+    data = xqr.open_dataset(real_data / "formats/c3s_ukmo_monthly.grib")
+    assert data["t2m"].shape == (28, 2, 3, 6, 11)
+    assert data["t2m"].values.flat[0] == pytest.approx(274.2741)
+    spans = [at_valid_time(as_field(data.isel(forecastMonth=k))).timeline.span for k in (0, 2)]
+    assert spans == ["2016-01 to 2016-02", "2016-03 to 2016-04"]

@@ -132,10 +132,6 @@ def read_model_file(path: str) -> xr.Dataset:
     model = read(path)
     if not is_model(model):
         raise InputError(f"{path} is not a model; give a file that a command such as fit wrote")
-    try:
-        read_model(model)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
     return model
 
 

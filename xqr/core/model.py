@@ -207,6 +207,12 @@ def is_model(data: Any) -> TypeGuard[xr.Dataset]:
     return isinstance(data, xr.Dataset) and "xqr_model" in data.attrs
 
 
+def _model_error(model: Data, problem: str) -> InputError:
+    """Return an error that names the model's file, if it came from one."""
+    source = model.encoding.get("source")
+    return InputError(f"{source}: {problem}" if source else problem)
+
+
 def read_model(
     model: Data, kinds: Collection[str] | None = None, purpose: str = "this"
 ) -> tuple[str, dict[str, Any]]:
@@ -222,11 +228,13 @@ def read_model(
         known = number <= FORMAT
         settings = read_settings(model.attrs["xqr_settings"], kind, number) if known else {}
     except (AttributeError, KeyError, SyntaxError, TypeError, ValueError) as error:
-        raise InputError(f"the model's attributes are damaged ({error!r}); fit it again") from error
+        problem = f"the model's attributes are damaged ({error!r}); fit it again"
+        raise _model_error(model, problem) from error
     if not known:
-        raise InputError(
+        raise _model_error(
+            model,
             f"the model has format {number}, but xqr {VERSION} reads formats up to {FORMAT}; "
-            "upgrade xqr"
+            "upgrade xqr",
         )
     if kinds is not None and kind not in kinds:
         raise InputError(f"{purpose} needs a model from {listed(kinds, 20)}, not {kind!r}")
@@ -236,4 +244,4 @@ def read_model(
 def require_variables(model: xr.Dataset, names: Collection[str], remedy: str) -> None:
     """Refuse a model that lacks some variables."""
     if missing := [name for name in names if name not in model.variables]:
-        raise InputError(f"the model has no {listed(missing)}; {remedy}")
+        raise _model_error(model, f"the model has no {listed(missing)}; {remedy}")

@@ -72,7 +72,8 @@ def _are_rivals(a: xr.Dataset, b: xr.Dataset) -> bool:
         if x.ndim != 1 or x.dims != y.dims or {x.dtype.kind, y.dtype.kind} != {"f"}:
             continue
         times = [array[array.dims[0]].values for array in (x, y)]
-        if times[0].dtype.kind != times[1].dtype.kind:
+        has_repeats = not (x.get_index(x.dims[0]).is_unique and y.get_index(x.dims[0]).is_unique)
+        if has_repeats or times[0].dtype.kind != times[1].dtype.kind:
             continue
         _, left, right = np.intersect1d(times[0], times[1], return_indices=True)
         difference = np.abs(x.values[left] - y.values[right])

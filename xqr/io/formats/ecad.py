@@ -8,7 +8,7 @@ import xarray as xr
 
 from xqr.io.source import Contents, NoDataError, Source
 from xqr.io.text.dates import from_digits
-from xqr.io.text.grid import Column, grid_of_text
+from xqr.io.text.grid import grid_of_text
 
 NAME = "ECA&D"
 
@@ -64,8 +64,7 @@ def read(source: Source) -> Contents:
     element = header[2]
     grid = grid_of_text(source, text, ",", skipped=heading.count("\n") + 1).with_width(len(names))
     columns = {name: grid.whole_numbers(index) for index, name in enumerate(names)}
-    key = "STAID" if "STAID" in names else "SOUID"
-    if key in names and len(ids := Column.of(columns[key].astype(str)).texts) > 1:
+    if len(ids := np.unique(columns.get("STAID", []))) > 1:
         raise grid.fault(0, f"the stations {ids[0]} and {ids[1]} share a file; give each its own")
     scale, attrs = _description(heading, element)
     is_valid = (columns[f"Q_{element}"] == _VALID) & (columns[element] != _MISSING)
@@ -77,6 +76,6 @@ def read(source: Source) -> Contents:
     station = _STATION.search(heading)
     if station is not None:
         data = data.assign_coords(station=int(station[2]), name=station[1])
-    if "STAID" in names or (station is None and key in names):
-        data = data.assign_coords(station=int(columns[key][0]))
+    if "STAID" in names or (station is None and "SOUID" in names):
+        data = data.assign_coords(station=int(columns[names[0]][0]))
     return {"": data}

@@ -135,7 +135,7 @@ def _undecoded(source: Source, watch: Watch) -> tuple[Undecoded, dict[str, Any]]
     is_short = not source.lazy and path.stat().st_size <= SMALL_BYTES
     privately = is_short and not source.start.startswith(_CLASSIC)
     with _opened(path, label, privately) as file:
-        groups = list(_groups(file))
+        groups = sorted(_groups(file))
         if group is not None and group not in groups:
             raise GroupError(f"{source} has no group {source.group!r} with variables", groups)
         found = _with_inherited_axes(file, group)

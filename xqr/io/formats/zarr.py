@@ -14,6 +14,10 @@ from xqr.io.stored import Undecoded, Watch, watched
 NAME = "Zarr"
 
 _METADATA = ("zarr.json", ".zmetadata", ".zgroup")
+_UNDECODED: dict[str, Any] = dict.fromkeys(
+    ("mask_and_scale", "concat_characters", "decode_times", "decode_timedelta", "decode_coords"),
+    False,
+)
 
 
 def _metadata(source: Source) -> Path:
@@ -64,7 +68,7 @@ def read(source: Source) -> Contents:
                 where = f"in a group {group!r}" if group else "at its top level"
                 raise GroupError(f"{source} has no variables {where}", groups)
             engine = xr.backends.ZarrBackendEntrypoint
-            raw = xr.open_dataset(path, engine=engine, group=group, decode_cf=False, cache=False)
+            raw = xr.open_dataset(path, engine=engine, group=group, cache=False, **_UNDECODED)
         stored = Undecoded({}, raw.attrs)
         for name, variable in raw.variables.items():
             if name in raw.indexes:
