@@ -42,6 +42,11 @@ def test_stations_keep_their_ids_names_and_positions(opened):
     assert data["station"].values.tolist() == ["007", "B2"]
 
 
+def test_tags_as_other_programs_spell_them(opened):
+    text = CPT_STATIONS.replace(", cpt:missing", ";cpt:missing").replace("cpt:X", "Lon")
+    xr.testing.assert_identical(opened(text.replace("\t1.5\t", " 1.5 ")), opened(CPT_STATIONS))
+
+
 def test_percentages_become_probabilities_of_known_categories(opened):
     chances = opened(CPT_PROBABILITIES)["rain"]
     assert_array_equal(chances.squeeze(), [[0.1, nan], [0.5, nan], [0.4, nan]])

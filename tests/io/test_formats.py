@@ -72,6 +72,14 @@ def test_ghcn_with_a_row_for_each_element(opened, header, separator):
     assert data["station"].values.tolist() == ["ZZ000000001", "ZZ000000002"]
 
 
+def test_ghcn_in_other_arrangements(opened, warns_once):
+    rows = "id,date,element,value,mflag,sflag,qflag\nZZ000000001,20000101,TMAX,15,,S,\n"
+    assert opened(rows)["TMAX"] == 1.5
+    warns_once("tenths", opened, "id,date,element,value\nZZ000000001,20000101,TMAX,15")
+    wide = 'STATION,DATE,TMAX,TMAX_ATTRIBUTES\nA,2000-01-01,15,"H,,S"\nA,2000-01-02,999,",X,S"'
+    assert_array_equal(opened(wide)["TMAX"], [15, nan])
+
+
 def test_met_office_marks_and_remarks(opened):
     data = opened(samples.MET_OFFICE)
     expected = [[8.4, nan, 7.7, 9], [-2.7, 1.8, 0.6, 1], [4, 19, 20, 3], [62.8, 29.3, 25.9, 40]]
@@ -113,9 +121,10 @@ def test_rclimdex_is_daily_and_named_after_its_file(opened):
     assert (list(data), data["station"]) == (["prcp", "tmax", "tmin"], "testville")
 
 
-def test_six_other_columns_get_no_names(opened):
-    data = opened("".join(f"2001 1 {day} 1013 {day} 80\n" for day in range(1, 20)))
-    assert (list(data), data.sizes["time"]) == (["column_4", "column_5", "column_6"], 19)
+@pytest.mark.parametrize("values", ["1013 3 80", "29.2 16.9 3.8"])
+def test_six_other_columns_get_no_names(opened, values):
+    data = opened("".join(f"2001 1 {day} {values}\n" for day in range(1, 32)))
+    assert (list(data), data.sizes["time"]) == (["column_4", "column_5", "column_6"], 31)
 
 
 @pytest.mark.parametrize(
@@ -127,6 +136,7 @@ def test_six_other_columns_get_no_names(opened):
         (samples.DLY.replace("  103", "  1O3"), "line 1: a value is not a whole number"),
         (samples.GHCN_ROWS + "ZZ000000002,20000102,TMAX,21,,,S,", "duplicate times.*2000-01-02"),
         (samples.MET_OFFICE.replace("29.3", "2g.3"), "line 7: expected 5 numbers"),
+        (samples.MET_OFFICE.replace("29.3", "    "), "line 7: expected 5 numbers"),
         (samples.PSL.split("  -9.90")[0], "line 3: expected the next year"),
         (samples.PSL.split("\n2001 ")[0], "ends before 2001"),
         (samples.ONI.replace("NDJ", "NOV"), "line 3: expected a season"),

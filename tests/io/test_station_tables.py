@@ -152,6 +152,59 @@ def test_months_across_for_several_stations(opened):
     assert_array_equal(data["sample"], [[1, 2]] * 12)
 
 
+@pytest.mark.parametrize("large", [0, 10**9])
+def test_blank_cells_between_spaces_are_found_by_their_places(opened, monkeypatch, large):
+    monkeypatch.setattr(grid, "LARGE_BYTES", large)
+    data = opened(
+        "# year  tmax  tmin rain\n2000    10.5   3.4  1.0\n2001           3.5  0.0\n2002     9.0"
+    )
+    assert_array_equal(data.to_array(), [[10.5, nan, 9], [3.4, 3.5, nan], [1, 0, nan]])
+    assert list(data) == ["tmax", "tmin", "rain"]
+
+
+def test_a_short_row_that_is_not_lined_up_is_a_guess(opened, warns_once):
+    warns_once("line 3: this row lacks", opened, "year a b\n2000 10.5 3\n2001 4.25555\n2002 1 2")
+
+
+def test_tables_under_other_titles_are_not_silently_one_record(opened, warns_once):
+    text = "Hill\nyear,t\n2000,1\n2001,2\nVale\nyear,t\n2002,5\n2003,6"
+    warns_once("parts of one record", opened, text)
+    assert opened(text, stations=True)["t"].count("year").values.tolist() == [2, 2]
+    assert opened(text.replace("Hill", "Page 1").replace("Vale", "Page 2")).sizes == {"year": 4}
+
+
+@pytest.mark.parametrize(("before", "after"), [("", ""), ("", "YEAR"), ("Year", "Year")])
+def test_months_across_with_totals_or_without_a_name_for_the_years(opened, before, after):
+    header = f"{before} Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec {after}\n"
+    rows = (f"{year}{' 1.5' * 12} {after and 18.5}\n" for year in (2000, 2001))
+    assert opened(header + "".join(rows))["sample"].values.tolist() == [1.5] * 24
+
+
+@pytest.mark.parametrize(
+    "header", ["STATIONS_ID;MESS_DATUM_BEGINN;t", "# STN;YYYYMMDD;t", "wmo_id;date;t"]
+)
+def test_a_station_number_is_no_year(opened, header):
+    data = opened(f"{header}\n1048;20000101;1\n1048;20000201;2")
+    assert data[data["t"].dims[0]].dt.month.values.tolist() == [1, 2]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,rain\n1981-06/09,18\n1982-06/09,20",
+        "year,rain\n2000-01,1\n2001-02,2\n2002-03,3",
+        "station,1981,1982\n1001,1.5,2.5\n1002,3.5,4.5",
+    ],
+)
+def test_seasons_and_ids_are_not_taken_for_dates(opened, text):
+    with pytest.raises(xqr.InputError, match="write"):
+        opened(text)
+
+
+def test_a_years_rain_and_a_closing_mean(opened):
+    assert opened("year,mm\n1991,181\n1992,200\n1991-1992,190")["mm"].values.tolist() == [181, 200]
+
+
 LATE = {
     "ids that turn into numbers": ("A1,2000-01-01,1.5,2\n", "004410,2000-01-02,2.5,3\n"),
     "a late word": ("A,2000-01-01,1.5,2\n", "B,2000-01-02,<31,3\n"),

@@ -1,5 +1,6 @@
 """Decides whether several files are periods of one record or different stations, and joins them."""
 
+import re
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -28,6 +29,7 @@ class Part:
     stem: str
     data: xr.Dataset
     is_table: bool
+    title: str = ""  # of a sheet or table, if its file has several
 
 
 def _station_key(data: xr.Dataset) -> Hashable | None:
@@ -90,7 +92,10 @@ def _station_of_each(parts: list[Part], keep: Keep, stations: bool | None) -> li
     if stations is False or len(parts) == 1 or any(is_model(part.data) for part in parts):
         return None
     if (stated := _stated_stations(parts)) is not None:
-        return stated if len(set(stated)) > 1 else None
+        if len(set(stated)) > 1:
+            return stated
+        if not stations:  # or else they are its different sources
+            return None
     shared = set.intersection(*(set(part.data.data_vars) for part in parts))
     if stations:
         return _file_names(parts) if shared else None
@@ -180,6 +185,18 @@ def _in_one_resolution(parts: list[Part]) -> list[Part]:
     ]
 
 
+def _warn_of_other_titles(parts: list[Part]) -> None:
+    """Notice sheets that are joined along time although their titles may name different places."""
+    for a, b in pairwise(parts):
+        titles = {re.sub(r"[\W\d_]", "", part.title) for part in (a, b)} - {""}
+        if a.is_table and len(titles) == 2 and set(a.data.data_vars) & set(b.data.data_vars):
+            warn(
+                f"{a.label} and {b.label} are taken for parts of one record; pass stations=False "
+                "if they are, or else stations=True"
+            )
+            return
+
+
 def combine(parts: list[Part], keep: Keep, stations: bool | None) -> xr.Dataset:
     """Return the parts as one Dataset."""
     parts = _in_one_resolution(parts)
@@ -188,6 +205,8 @@ def combine(parts: list[Part], keep: Keep, stations: bool | None) -> xr.Dataset:
     data = parts[0].data
     if len(parts) > 1 or keep:
         data = join_files({part.label: part.data for part in parts}, keep)
+    if stations is None:
+        _warn_of_other_titles(parts)
     names = data_names(data)
     has_stations = any(map(names_stations, data.dims))
     if not stations or has_stations or not names or is_model(data):

@@ -1,6 +1,6 @@
 """Opens files of any known format as one Dataset."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -84,7 +84,7 @@ def _chosen(source: Source, contents: Contents) -> Contents:
     return chosen
 
 
-def _members(archive: Source, members: list[Source]) -> Iterator[tuple[Source, Contents]]:
+def _members(archive: Source, members: list[Source]) -> list[tuple[Source, Contents]]:
     """Read the files of an archive, and pass over its notes, lists and pictures."""
     names = [member.label.removeprefix(f"{archive}/") for member in members]
     if archive.group in names:
@@ -93,6 +93,7 @@ def _members(archive: Source, members: list[Source]) -> Iterator[tuple[Source, C
     lazy = archive.lazy or (len(members) > 1 and size > SMALL_BYTES)
     read_endings: set[str] = set()
     unread = []
+    found = []
     for member in members:
         member = replace(member, lazy=lazy)
         try:
@@ -103,22 +104,23 @@ def _members(archive: Source, members: list[Source]) -> Iterator[tuple[Source, C
             unread += [member.label] if isinstance(error, UnknownFormatError) else []
             continue
         read_endings.add(member.label.rpartition(".")[2])
-        for data in contents.values():
-            data.encoding["groups"] = names if len(names) > 1 else data.encoding.get("groups", [])
-        yield member, contents
+        found.append((member, contents))
     if not read_endings:
         raise InputError(f"{archive} holds no data in a known format, only {listed(names)}")
     doubtful = [label for label in unread if label.rpartition(".")[2] in read_endings]
     if doubtful := [label for label in doubtful if "readme" not in label.lower()]:
         warn(f"{listed(doubtful, 3)} cannot be read, and is left out; open it alone to see why")
+    if len(found) > 1:
+        groups = [member.label.removeprefix(f"{archive}/") for member, _ in found]
+        for _, contents in found:
+            for data in contents.values():
+                data.encoding["groups"] = groups
+    return found
 
 
-def _contents(source: Source) -> Iterator[tuple[Source, Contents]]:
+def _contents(source: Source) -> list[tuple[Source, Contents]]:
     members = unpacked(source)
-    if members == [source]:
-        yield source, known.read(source)
-    else:
-        yield from _members(source, members)
+    return [(source, known.read(source))] if members == [source] else _members(source, members)
 
 
 def _combined(parts: list[Part], keep: Keep, stations: bool | None, one: Source | None) -> Any:
@@ -205,7 +207,7 @@ def open_dataset(
             data.encoding = {"groups": list(contents) if several else []} | raw.encoding
             label = f"{source} ({name})" if several else source.label
             stem = name if several and len(sources) == 1 else source.stem
-            parts.append(Part(label, stem, data, is_table="source" not in raw.encoding))
+            parts.append(Part(label, stem, data, "source" not in raw.encoding, name))
     data = _combined(parts, keep, stations, sources[0] if len(sources) == 1 else None)
     data.encoding |= {key: parts[0].data.encoding[key] for key in ("format", "groups")}
     data.set_close(partial(_close_all, opened))

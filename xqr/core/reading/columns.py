@@ -1,5 +1,6 @@
 """What the columns of a table say of themselves: that they are stations, or have a bad cell."""
 
+import re
 from collections.abc import Hashable, Sequence
 
 import numpy as np
@@ -25,6 +26,17 @@ def require_numbers(variable: xr.Variable | xr.DataArray) -> None:
     """Name the bad cell of a series, now that it matters."""
     if is_faulty(variable):
         raise InputError(variable.attrs[FAULT])
+
+
+def may_be_stations(data: xr.Dataset, names: Sequence[Hashable]) -> bool:
+    """Return whether a message may suggest that some columns are stations.
+
+    Unnamed or merely numbered ones are as likely months or days, and flags go with quantities.
+    """
+    columns = [data.variables[name] for name in names]
+    are_plain = all(column.ndim == 1 and "units" not in column.attrs for column in columns)
+    are_named = not any(re.fullmatch(r"column_\d+|\D{0,4}0?1", str(name)) for name in names)
+    return are_plain and are_named and len(names) == len(data.data_vars)
 
 
 def as_stations(data: xr.Dataset, names: Sequence[Hashable], name: str) -> xr.DataArray:

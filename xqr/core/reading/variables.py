@@ -9,7 +9,13 @@ from xqr.core.areas import is_area, with_declared_areas, with_own_area
 from xqr.core.arguments import Data, Name
 from xqr.core.axes import RULES, attribute, find_time
 from xqr.core.errors import InputError, listed
-from xqr.core.reading.columns import STATION_OF, as_stations, is_faulty, require_numbers
+from xqr.core.reading.columns import (
+    STATION_OF,
+    as_stations,
+    is_faulty,
+    may_be_stations,
+    require_numbers,
+)
 from xqr.core.reading.repairs import in_cf_terms, merge_versions, unpack_stations
 from xqr.core.time.bounds import decode_times
 from xqr.core.units import without_quantity
@@ -118,7 +124,7 @@ def _all_stations(data: xr.Dataset, names: list[Hashable], keyword: str) -> xr.D
     if all(STATION_OF in column.attrs for column in columns):
         return as_stations(data, names, columns[0].attrs[STATION_OF])
     remedy = f"pick one with {keyword}"
-    if all(column.ndim == 1 and "units" not in column.attrs for column in columns):
+    if may_be_stations(data, names):
         remedy += " or, if each is a station, open the table with stations=True"
     raise InputError(f"there are several variables, {listed(names)}; {remedy}")
 

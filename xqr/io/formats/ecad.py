@@ -45,12 +45,12 @@ def _description(heading: str, element: str) -> tuple[float, dict[str, str]]:
     """Return the size of a stored unit and the attributes, as the heading states them."""
     scale, units = _UNITS.get(element, (1, ""))
     line = re.search(
-        rf"(?m)^[\d -]*{element} *: *(.*) in (0\.0{{0,3}}1 ?|10{{0,3}} )?(.*)$", heading
+        rf"(?m)^[\d -]*{element} *: *(.*) in (0?\.0{{0,3}}1 ?|10{{0,3}} )?(.*)$", heading
     )
     if line is None:
         return scale, {"units": units} if units else {}
     units = units or html.unescape(line[3]).strip()
-    return float(line[2] or 1), {"long_name": line[1].strip(), "units": units}
+    return float(line[2] or scale), {"long_name": line[1].strip(), "units": units}
 
 
 def read(source: Source) -> Contents:

@@ -1,17 +1,19 @@
-"""GHCN-Daily: a station's .dly file, or a CSV file with a row for each element and day."""
+"""GHCN-Daily: a station's .dly file, or CSV with a row or a column for each element."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xqr.core.errors import InputError
+from xqr.core.errors import InputError, warn
 from xqr.io.source import Contents, Source
 from xqr.io.stations import Samples
 from xqr.io.text.dates import as_axis, from_digits, from_parts
 from xqr.io.text.grid import Column, grid_of_file
+from xqr.io.text.sheet import Sheet, sheets_of_file
+from xqr.io.text.table import read_tables
 
 NAME = "GHCN-Daily"
 
@@ -20,6 +22,7 @@ _ROW = re.compile(
     r"(?:(?P<station>[A-Z]{2}[A-Z0-9_-]{9}),)?(?P<date>\d{4}-?\d\d-?\d\d)"
     r",(?P<element>[A-Z][A-Z0-9]{3}),-?\d+(?P<flags>(?:,(?:\w|NA)?){3}(?:,.*)?)?"
 )
+_WIDE = re.compile(r'"?STATION"?,.*"?DATE"?,.*(TMAX|TMIN|PRCP)_ATTRIBUTES.*\n.*\d{4}-\d\d-\d\d')
 _MISSING = -9999
 _HEAD = 21  # a line has the station, year, month and element, and then 31 days of 8 characters
 _WIDTH = _HEAD + 31 * 8
@@ -83,7 +86,7 @@ def _first_row(source: Source) -> _FirstRow | None:
 
 def recognises(source: Source) -> bool:
     """Return whether one of the first lines has either layout."""
-    return bool(_DLY.match(source.head) or _first_row(source))
+    return bool(_DLY.match(source.head) or _first_row(source) or _WIDE.match(source.head))
 
 
 def _of_fixed_width(source: Source) -> _Records:
@@ -119,6 +122,16 @@ def _of_rows(source: Source, first: _FirstRow) -> _Records:
     has_station = first.parts["station"] is not None
     date, element, value, _, quality = range(has_station, has_station + 5)
     hour = has_station + 6
+    header = (
+        source.head.split("\n")[first.skipped - 1].split(first.separator) if first.skipped else []
+    )
+    named = [k for k, name in enumerate(header[: hour + 1]) if re.search(r"q\w*.?flag", name, re.I)]
+    quality = named[0] if named else quality
+    if not first.parts["flags"]:
+        warn(
+            f"{source} lacks GHCN-Daily's flags, and its values are taken to be in that format's "
+            "units, such as tenths of a degree; if they are not, give each element a column"
+        )
     numeric = [date, value, hour] if first.parts["date"].isdecimal() else [value, hour]
     grid = grid_of_file(source, first.separator, first.skipped, numeric).cut_or_padded(hour + 1)
     numbers = grid.whole_numbers(value)
@@ -137,8 +150,22 @@ def _as_digits(date: str) -> int:
     return int(date.replace("-", "")) if re.fullmatch(r"\d{4}-?\d\d-?\d\d", date) else 0
 
 
+def _without_failed(sheet: Sheet) -> Sheet:
+    """Empty the cells whose attributes, "measurement,quality,source", have a quality flag."""
+    cells = list(sheet.grid.cells)
+    for index, name in enumerate(sheet.names):
+        if f"{name}_ATTRIBUTES" in sheet.names:
+            flags = sheet.grid.column(sheet.names.index(f"{name}_ATTRIBUTES"))
+            failed = flags.each(lambda text: re.match(r"[^,]*, *[A-Z]", text) is not None, bool)
+            if failed.any():
+                cells[index] = Column.of(np.where(failed, "", sheet.grid.column(index).each(str)))
+    return replace(sheet, grid=replace(sheet.grid, cells=cells))
+
+
 def read(source: Source) -> Contents:
     """Return a variable for each element, in whole units. A value with a quality flag is a gap."""
+    if _WIDE.match(source.head):  # its units depend on how it was ordered, so they stay
+        return read_tables([_without_failed(sheet) for sheet in sheets_of_file(source)])
     row = _first_row(source)
     records = _of_fixed_width(source) if row is None else _of_rows(source, row)
     if not all(re.fullmatch(r"[A-Z][A-Z0-9]{3}", name) for name in records.elements.texts):

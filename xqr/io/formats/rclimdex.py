@@ -35,7 +35,9 @@ def _is_plausible(sheet: Sheet) -> bool:
     rain, highest, lowest = (np.where(column <= -99, np.nan, column) for column in columns)
     # These are raw records, so a few may be wrong.
     impossible = (rain < 0) | (highest < lowest) | (highest > 70)
-    return bool(impossible.mean() < 0.05)
+    measured = rain[~np.isnan(rain)]
+    has_dry_days = len(measured) < 30 or np.mean(measured < 0.5) > 0.05
+    return bool(impossible.mean() < 0.05 and has_dry_days)
 
 
 def recognises(source: Source) -> bool:

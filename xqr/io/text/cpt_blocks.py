@@ -11,10 +11,11 @@ from xqr.io.source import Source
 from xqr.io.text.grid import unwrapped
 from xqr.io.text.spellings import PLAIN_NUMBER
 
-_TAG = re.compile(r"(?:^|[\s,])(?:cpt|cf|iri|xmlns):(\w+) *=")
+_TAG = re.compile(r"(?:^|[\s,;])(?:cpt|cf|iri|xmlns):(\w+) *=")
 _DESCRIPTION = re.compile(r"cpt:(\w+)(?![\w=])")
 _SPELLINGS = {tag.lower(): tag for tag in ("T", "S", "L", "C", "M", "X", "Y", "Mode", "station")}
 _OF_ONE_FIELD = ("S", "L", "C", "M", "Mode", "z", "standard_name", "clim_prob")
+_OLD_DESCRIPTIONS = {"lat": "Y", "latitude": "Y", "lon": "X", "long": "X", "longitude": "X"}
 _GAPS = ("", "na", "nan")
 
 Lines = deque[tuple[int, str]]
@@ -45,7 +46,7 @@ def _spelled(tag: str) -> str:
 
 def _tags(line: str) -> dict[str, str]:
     _, *parts = _TAG.split(line.strip())
-    values = (value.strip(", \t") for value in parts[1::2])
+    values = (value.strip(",; \t") for value in parts[1::2])
     return dict(zip(map(_spelled, parts[::2]), values, strict=True))
 
 
@@ -54,8 +55,10 @@ def _has_tags(line: str) -> bool:
 
 
 def _cells(line: str, count: int) -> list[str] | None:
-    """Return so many cells. They lie between tabs, or in some programs' files between spaces."""
-    by_tabs = [cell.strip() for cell in line.split("\t")]
+    """Return so many cells. They lie between tabs, or else between spaces or commas."""
+    by_tabs = [
+        cell.strip() for cell in line.split("\t" if "\t" in line or "," not in line else ",")
+    ]
     if len(by_tabs) >= count and not any(by_tabs[count:]) and by_tabs[count - 1]:
         return by_tabs[:count]
     if len(words := line.split()) == count:
@@ -92,6 +95,13 @@ def _next_line(source: Source, lines: Lines, start: int, row: str) -> tuple[int,
     return lines.popleft()
 
 
+def _description_tag(line: str) -> str | None:
+    """Return what a line says of each station, also under the names of CPT's version 9."""
+    if tag := _DESCRIPTION.match(line.lstrip()):
+        return _spelled(tag[1])
+    return _OLD_DESCRIPTIONS.get(line.split(maxsplit=1)[0].lower())
+
+
 def _block(source: Source, start: int, tags: dict[str, str], lines: Lines) -> Block:
     height = _size(source, start, tags, "nrow")
     width = _size(source, start, tags, "ncol")
@@ -102,12 +112,12 @@ def _block(source: Source, start: int, tags: dict[str, str], lines: Lines) -> Bl
     if (columns := _column_labels(line, width)) is None:
         raise source.fault(number, f"expected the {width} labels that cpt:ncol states")
     descriptions = {}
-    while lines and (tag := _DESCRIPTION.match(lines[0][1].lstrip())):
+    while lines and (tag := _description_tag(lines[0][1])):
         number, line = lines.popleft()
         cells = _cells(line, width + 1)
-        if cells is None and _spelled(tag[1]) in ("X", "Y"):
-            raise source.fault(number, f"expected {width} values of cpt:{tag[1]}")
-        descriptions[_spelled(tag[1])] = [unwrapped(cell) for cell in (cells or [""])[1:]]
+        if cells is None and tag in ("X", "Y"):
+            raise source.fault(number, f"expected {width} values of cpt:{tag}")
+        descriptions[tag] = [unwrapped(cell) for cell in (cells or [""])[1:]]
     rows, values = [], []
     for row in range(1, height + 1):
         number, line = _next_line(source, lines, start, f"row {row} of its {height}")

@@ -14,6 +14,7 @@ import pandas as pd
 
 from xqr.core.errors import InputError
 from xqr.io.source import Source, encoding_of
+from xqr.io.text.blanks import with_blanks
 from xqr.io.text.spellings import PLAIN_NUMBER, is_missing
 
 Row: TypeAlias = tuple[int, list[str]]  # the line's number, and its cells
@@ -151,6 +152,7 @@ def split(source: Source, text: str, separator: str) -> list[Row]:
     """Return the rows that are not empty. A space as the separator stands for any run of them."""
     if separator == " ":
         text = re.sub(r"(?m)^ +", "", text.replace("\t", " "))
+        text = re.sub(r"(?m)^# +", "#", text)  # or the mark would be a header's first name
     # A stray quote in a comment would swallow the lines after it.
     text = re.sub(r"(?m)^#.*", lambda comment: comment[0].replace('"', ""), text)
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
@@ -175,7 +177,9 @@ def grid_of_rows(source: Source, rows: list[Row]) -> Grid:
 def grid_of_text(source: Source, text: str, separator: str, skipped: int = 0) -> Grid:
     """Return the rows after the first `skipped` lines."""
     body = "".join(text.split("\n", skipped)[skipped:])
-    return grid_of_rows(source, split(source, "\n" * skipped + body, separator))
+    text = "\n" * skipped + body
+    rows = split(source, text, separator)
+    return grid_of_rows(source, with_blanks(source, text, rows) if separator == " " else rows)
 
 
 def _distinct(cells: pd.Series) -> Column:
@@ -257,6 +261,17 @@ def _after_lines(raw: bytes, skipped: int) -> bytes:
     return _LINE_END.sub(b"\n", body) if b"\r\r" in body[:65536] else body
 
 
+def _has_short_rows(grid: Grid, body: bytes, width: int) -> bool:
+    """Return whether some lines lack cells, which between spaces only their places can tell."""
+    suspects = np.flatnonzero(grid.filled(0) & ~grid.filled(width - 1))
+    if not suspects.size:
+        return False
+    lines = body.splitlines()
+    return any(
+        lines[row].lstrip()[:1].isdigit() and len(lines[row].split()) < width for row in suspects
+    )
+
+
 def _quickly(
     source: Source, separator: str, skipped: int, numeric: Collection[int], decimal: str
 ) -> Grid | None:
@@ -289,6 +304,8 @@ def _quickly(
                 used |= grid.filled(index)
                 if used.all():
                     break
+            if separator == " " and _has_short_rows(grid, body, len(sample[0][1])):
+                return None
             return grid.take(np.flatnonzero(used))
     return None
 

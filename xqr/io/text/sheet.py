@@ -17,6 +17,7 @@ from xqr.io.text.spellings import (
     bare_number,
     decimal_marks,
     is_missing,
+    month_number,
     to_stamp,
 )
 
@@ -24,6 +25,8 @@ YEAR_WORDS = re.compile(
     r"(decimal[ _])?(years?|yr|yyyy|jahr|ann[ée]e|a[ñn]o|anno)( *\(.*\))?", re.I
 )
 TIME_WORDS = re.compile(r"([a-z]+_)?(time|date|datum|fecha)([ _]?(time|stamp))?( *\(.*\))?", re.I)
+_OTHER_TIME_WORDS = re.compile(r"yyyy-?mm(-?dd)?(hh)?|\w+_(date|datum)_(beginn?|start|from)", re.I)
+_ID_WORDS = re.compile(r"(stations?|stn|site|wmo)[ _]?(id|code|no|number)?|id", re.I)
 _SEPARATORS = "\t;|, "  # the comma comes late, since it may be the decimal mark
 _SAMPLE = 400  # rows that show the separator and the column of times
 _SAMPLE_BYTES = 2**17
@@ -60,7 +63,7 @@ def _is_time(text: str, named: bool = False) -> bool:
 
 def _is_time_name(text: str) -> bool:
     text = text.lstrip("#% ")
-    return bool(YEAR_WORDS.fullmatch(text) or TIME_WORDS.fullmatch(text))
+    return any(words.fullmatch(text) for words in (YEAR_WORDS, TIME_WORDS, _OTHER_TIME_WORDS))
 
 
 def _time_column(rows: list[Row]) -> tuple[int, int] | None:
@@ -79,7 +82,10 @@ def _time_column(rows: list[Row]) -> tuple[int, int] | None:
             times = [number for number, text in cells if _is_time(text)]
         if times and len(times) >= 0.5 * sum(number >= times[0] for number, _ in cells):
             header = max((number for number in named if number < times[0]), default=-1)
-            if not (header >= 0 or dates or index == 0):
+            above = [text.lstrip("#% ") for number, text in cells if number < times[0]]
+            first = _cell(rows[times[0]][1], index)
+            are_ids = len(first) == 4 and any(map(_ID_WORDS.fullmatch, above[-1:]))
+            if not (header >= 0 or dates or (index == 0 and not are_ids)):
                 continue
             varies = len({_cell(rows[number][1], index) for number in times}) > 1
             in_most_rows = 2 * len(times) > len(cells)
@@ -114,10 +120,21 @@ class _Layout:
         return [row for row in self.rows if row[0] < first]
 
 
+def _with_named_years(rows: list[Row]) -> list[Row]:
+    """Add the name that a header of months lacks, where the years stand before its first."""
+    rows = list(rows)
+    for index, ((line, cells), (_, below)) in enumerate(pairwise(rows[:_SAMPLE])):
+        starts_with_months = [*map(month_number, cells[:12])] == [*range(1, 13)]
+        if starts_with_months and _width(below) > _width(cells):
+            rows[index] = line, ["year", *cells]
+    return rows
+
+
 def _layout(choices: dict[str, list[Row]]) -> _Layout:
     """Return the first separator under which most rows have a time."""
     found = []
     for separator, rows in choices.items():
+        rows = _with_named_years(rows)
         if (place := _time_column(rows)) is not None:
             layout = _Layout(separator, *place, rows)
             found.append((sum(len(cells) > 1 for _, cells in layout.data), layout))
@@ -178,7 +195,8 @@ def _refuse_if_data(source: Source, row: Row, time: int, inside: bool) -> None:
     stamp = _cell(cells, time)
     if cells[0].startswith("#") or not any(map(bare_number, cells)):
         return
-    if inside or stamp[:1].isdecimal():
+    is_summary = re.fullmatch(r"\d{4} ?[-\u2013] ?\d{4}", stamp)  # such as the mean of 1991-2020
+    if inside or (stamp[:1].isdecimal() and not is_summary):
         problem = f"{stamp!r} is not a year or a date; write it as 2000 or 2000-01-31"
         raise source.fault(line, problem)
 
@@ -231,7 +249,7 @@ def _title(cells: list[str]) -> str:
 def _first_section(layout: _Layout, grid: Grid, timed: np.ndarray) -> _Section:
     above = layout.above
     header = _header_row(layout)
-    for row in above[max(layout.named + 1, 0) :]:
+    for row in above[layout.named + 1 :]:
         if header is None or row is not above[header]:
             _refuse_if_data(grid.source, row, layout.time, inside=False)
     if header is None:
@@ -272,6 +290,13 @@ def _sections(layout: _Layout, grid: Grid, timed: np.ndarray) -> list[_Section]:
     return sections
 
 
+def _headed_alike(earlier: _Section, later: _Section) -> bool:
+    """Return whether two headers agree, and their titles but for a number such as a page's."""
+    titles = {re.sub(r"[\W\d]", "", section.title) for section in (earlier, later)} - {""}
+    has_stations = any(map(names_stations, later.names))
+    return earlier.names == later.names and (len(titles) < 2 or has_stations)
+
+
 def _continues(
     earlier: np.ndarray, later: np.ndarray, section: _Section, times: np.ndarray
 ) -> bool:
@@ -297,7 +322,7 @@ def _sheets(layout: _Layout, grid: Grid) -> list[Sheet]:
     edges = [section.start for section in sections] + [len(grid)]
     for section, (start, end) in zip(sections, pairwise(edges), strict=True):
         rows = start + np.flatnonzero(timed[start:end])
-        alike = bool(tables) and tables[-1][0].names == section.names
+        alike = bool(tables) and _headed_alike(tables[-1][0], section)
         if alike and _continues(tables[-1][1], rows, section, times):
             tables[-1] = tables[-1][0], np.concatenate([tables[-1][1], rows])
         elif rows.size:

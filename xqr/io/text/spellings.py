@@ -122,6 +122,8 @@ def _to_date(text: str, seconds: int) -> Stamp | None:
         return Stamp(int(year), int(month), int(day or 1), seconds + 3600 * int(hour or 0))
     if re.fullmatch(r"\d+[.,]\d+", text) or not re.fullmatch(r"[\w\s./,-]{6,}", text):
         return None
+    if re.fullmatch(r"\d{4}-\d\d?/\d\d?", text):  # a season, from one month to another
+        return None
     words = re.findall(r"\d+|[^\W\d_]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
     years = [word for word in words if re.fullmatch(r"\d{4}", word)]
     if len(years) != 1 or len(words) not in (2, 3) or words[0] != years[0] != words[-1]:

@@ -28,7 +28,7 @@ Columns = dict[str, Values]
 
 def as_name(title: str) -> str:
     """Return a name that NetCDF allows: it has no slash, as "rain (mm/day)" does."""
-    return title.replace("/", " per ")
+    return title.replace("/", " per ").strip()
 
 
 def _masked(data: xr.Dataset, time: str, source: Source) -> xr.Dataset:
@@ -96,10 +96,23 @@ def _is_row_number(values: Values) -> bool:
     return not isinstance(cells, Column) and cells[0] in (0, 1) and all(np.diff(cells) == 1)
 
 
+def _repeats_time(sheet: Sheet, index: int) -> bool:
+    if sheet.names[index] != sheet.names[sheet.time] or not sheet.names[index]:
+        return False
+    own, time = (sheet.grid.column(k) for k in (index, sheet.time))
+    return own.texts == time.texts and np.array_equal(own.codes, time.codes)
+
+
 def _named_columns(sheet: Sheet, axis: TimeAxis) -> Columns:
     grid = sheet.grid
     others = [k for k in range(len(sheet.names)) if k not in axis.columns]
     others = [k for k in others if sheet.names[k] or grid.filled(k).any()]
+    has_months = axis.values.dtype.kind == "i" and len({*map(month_number, sheet.names)}) > 12
+    if has_months:  # the others are totals, or the year again
+        others = [
+            k for k in others if month_number(sheet.names[k]) or describes_stations(sheet.names[k])
+        ]
+    others = [k for k in others if not _repeats_time(sheet, k)]
     columns: Columns = {}
     for index, values in read_columns(sheet, others).items():
         title = sheet.names[index]

@@ -55,6 +55,12 @@ def _written_dates(sheet: Sheet, column: Column) -> tuple[np.ndarray, np.ndarray
         row = column.first_row(moments.undated[0])
         raise sheet.grid.fault(row, f"{column[row]!r} is no full date, as the others are")
     stamps = {code: stamp for code, stamp in moments.stamps.items() if stamp is not None}
+    if len(stamps) > 2 and all(s.month == (s.year + 1) % 100 for s in stamps.values()):
+        problem = (
+            f"{column[0]!r} may be a month or two years; write a year, or a date as 2000-01-31"
+        )
+        if all(len(text) == len("2000-01") for text in column.texts):
+            raise sheet.grid.fault(0, problem)
     dayfirst = sheet.grid.source.dayfirst
     if dayfirst is None:
         dayfirst = _day_comes_first(sheet, column, stamps)
@@ -241,6 +247,9 @@ def _axis_of_years(sheet: Sheet, years: np.ndarray) -> TimeAxis:
         return TimeAxis(name or "year", years, [sheet.time, *parts], attrs)
     years = years.astype(np.int64)
     days = [k for k, text in enumerate(sheet.names) if _DAY_OF_YEAR.fullmatch(text)]
+    if len(parts) == 1 and sheet.names[parts[0]] == "mm" and not _has_repeats(years):
+        months = sheet.grid.column(parts[0]).each(_whole_number, np.int64)
+        parts = parts if ((months >= 1) & (months <= 12)).all() else []  # a year's rain
     if not any(sheet.names):
         parts, days = _unnamed_date_columns(sheet, years)
     if parts:
