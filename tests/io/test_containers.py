@@ -111,7 +111,10 @@ def test_groups_are_listed_and_chosen(name, tmp_path):
             xqr.open_dataset(tmp_path / name, group=group)
 
 
-def test_a_group_has_the_axes_of_its_parent(tmp_path):
+@pytest.mark.parametrize("name", ["tree.nc", "tree.zarr"])
+def test_a_group_has_the_axes_of_its_parent(name, tmp_path):
     tree = xr.DataTree.from_dict({"/": RAIN.coords.to_dataset(), "a": RAIN.to_dataset()})
-    tree.to_netcdf(tmp_path / "tree.nc")
-    xr.testing.assert_equal(xqr.open_dataset(tmp_path / "tree.nc", group="a")["rain"], RAIN)
+    tree.to_netcdf(tmp_path / name) if name.endswith("nc") else tree.to_zarr(tmp_path / name)
+    xr.testing.assert_equal(xqr.open_dataset(tmp_path / name, group="a")["rain"], RAIN)
+    with pytest.raises(xqr.InputError, match="'a' with group="):
+        xqr.open_dataset(tmp_path / name)

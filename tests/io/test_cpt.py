@@ -143,8 +143,23 @@ def test_terciles_are_percentages_and_come_back(written):
     assert float(text.split("\n")[5].split("\t")[1]) == pytest.approx(100 * chances[0, 0, 0, 0])
     assert_allclose(found["probability"], chances, rtol=1e-14)
     assert found["category"].values.tolist() == ["below", "normal", "above"]
+    assert written(chances.isel(category=[2, 0, 1]))[0] == text
     with pytest.raises(xqr.InputError, match="thresholds"):
         written(rain.qr.fit(index).qr.probabilities(index, thresholds=[1, 2]))
+
+
+def test_members_and_dekads_come_back(opened, written):
+    rain = index_and_rain()[1]
+    ensemble = xr.concat([rain, rain + 1], "member")
+    assert_array_equal(written(ensemble)[1]["rain"], ensemble)
+    dekads = CPT_STATIONS.replace("1981-06/09", "1981-07-11/20").replace(
+        "1982-06/09", "1981-07-21/31"
+    )
+    assert "1981-07-21/1981-07-31" in written(opened(dekads))[0]
+
+
+def test_quarters_of_unknown_length_are_mentioned(written, warns_once):
+    warns_once("3 months apart", written, index_and_rain(dates("2001-01-01", 8, "QS"))[1])
 
 
 def test_each_quantile_of_a_map_is_a_field(written):

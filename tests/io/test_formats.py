@@ -243,6 +243,33 @@ def test_the_short_forecasts_of_a_reanalysis_are_one_series(opened):
     assert_array_equal(rain[:, 0, 0], [6, 12, 6, 12])
 
 
+def test_a_level_that_differs_by_variable_labels_none(opened):
+    data = opened(grib_days(shortName="2t") + grib_days(shortName="10u"))
+    assert set(data) == {"t2m", "u10"} and "heightAboveGround" not in data.coords
+
+
+def test_a_control_and_its_members_are_one_ensemble(opened):
+    kinds = [{"marsType": "cf", "number": 0}, {"marsType": "pf", "number": 1}]
+    content = b"".join(grib_days(1, shortName="2t", marsStream="enfo", **keys) for keys in kinds)
+    assert opened(content)["t2m"].shape[:2] == (2, 3)
+
+
+def test_grib_fields_that_would_replace_each_other_are_refused(opened, save):
+    day = {"dataDate": 20000101, "dataTime": 0}
+    assert opened(grib_days() + grib_days()).sizes["time"] == 3
+    with pytest.raises(xqr.InputError, match=r"different fields .* for 20000101"):
+        opened(grib_days() + grib_message(9, **day))
+    with pytest.raises(xqr.InputError, match="on several grids"):
+        opened(grib_days() + grib_message(9, latitudeOfFirstGridPointInDegrees=61))
+    with pytest.raises(xqr.InputError, match="different leads"):
+        xqr.open_dataset([save(grib_days(step=step), f"step {step}") for step in (6, 12)])
+
+
+@pytest.mark.parametrize("rest", [bytes(5000), b"GRI"])
+def test_grib_with_lost_messages_is_noticed(opened, warns_once, rest):
+    warns_once("belong to no message", opened, grib_days() + rest)
+
+
 def test_truncated_grib_is_refused(opened):
     with pytest.raises(xqr.InputError, match=r"sample .*GRIB.*truncated"):
         opened(grib_days()[:-20])

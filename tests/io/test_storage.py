@@ -1,6 +1,7 @@
 """Files that are shared, changed, damaged or locked give the right numbers or a message."""
 
 import os
+import shutil
 import sys
 
 import cftime
@@ -33,12 +34,11 @@ def corrupt(path):
 
 AGAIN = """
 import gc, xarray, xqr
-from xqr.io import stored
-from xqr.io.formats import netcdf
+from xqr.io import handles, stored
 
 beside = xarray.open_dataset("model.nc", engine="netcdf4")
 for turn in range(60):
-    stored.SMALL_BYTES = netcdf.SMALL_BYTES = 2**24 * (turn % 2)
+    stored.SMALL_BYTES = handles._COPIED_BYTES = 2**24 * (turn % 2)
     model = xqr.open_dataset("model.nc", chunks={} if turn % 3 else None).load()
     model.close() if turn % 5 else gc.collect()
     assert model.equals(beside)
@@ -98,6 +98,23 @@ def test_a_small_file_is_not_needed_once_it_is_open(archive):
     xr.testing.assert_equal(data["rain"], RAIN[:12])
 
 
+@pytest.mark.parametrize("pattern", ["rain_2001.nc", "rain_*.nc"])
+def test_what_has_yet_to_be_read_cannot_be_written_over(archive, monkeypatch, pattern):
+    monkeypatch.setattr(stored, "SMALL_BYTES", 0)
+    with xqr.open_dataset(archive / pattern) as data, pytest.raises(PermissionError):
+        data.to_netcdf(archive / "rain_2001.nc")
+    xr.testing.assert_equal(xr.load_dataarray(archive / "rain_2001.nc"), RAIN[:12])
+
+
+def test_a_file_that_was_copied_over_is_read_anew(archive, monkeypatch):
+    monkeypatch.setattr(stored, "SMALL_BYTES", 0)
+    earlier = xqr.open_dataset(path := archive / "rain_2001.nc")
+    path.write_bytes((archive / "rain_2002.nc").read_bytes())
+    xr.testing.assert_equal(xqr.open_dataset(path)["rain"], RAIN[12:24])
+    with pytest.raises(xqr.InputError, match="has changed"):
+        earlier.load()
+
+
 def test_a_large_file_is_read_in_the_parts_that_are_asked_for(archive, monkeypatch):
     monkeypatch.setattr(stored, "SMALL_BYTES", 0)
     rain = xqr.open_dataset(archive / "rain_2001.nc")["rain"]
@@ -116,7 +133,7 @@ def test_a_locked_file_is_named(archive, monkeypatch):
             xqr.open_dataset(archive / "rain_*.nc")
 
 
-@pytest.mark.parametrize("kind", ["i2", "u2", "i4"])
+@pytest.mark.parametrize("kind", ["i2", "u2", "i4", "i8", "unsigned i2"])
 @pytest.mark.parametrize(
     "opener",
     [xqr.open_dataset, xr.load_dataset, lambda path: xr.load_dataset(path, decode_cf=False)],
@@ -125,7 +142,8 @@ def test_what_was_never_written_to_packed_data_is_a_gap(tmp_path, opener, kind):
     with netCDF4.Dataset(tmp_path / "packed.nc", "w") as file:
         file.createDimension("year", None)
         file.createVariable("year", "i4", ["year"])[:] = np.arange(1961, 2011)
-        packed = file.createVariable("t", kind, ["year"])
+        packed = file.createVariable("t", kind[-2:], ["year"])
+        packed.setncatts({"_Unsigned": "true"} if "unsigned" in kind else {})
         packed.scale_factor, packed.add_offset = 0.01, 270.0
         packed[:40] = 280 + 0.03 * np.arange(40)
     model = opener(tmp_path / "packed.nc").qr.trend(0.5, dither=False)
@@ -174,6 +192,15 @@ def test_absent_chunks_are_noticed_where_they_would_be_numbers(tmp_path, version
     warns_once("lacks 1 of the 6 chunks of 'rain'", xqr.open_dataset, whole)
     gaps = xqr.open_dataset(without_a_chunk(RAIN, "floats.zarr"))["rain"]
     assert_allclose(gaps.count("time"), 60)
+
+
+def test_a_variable_that_leaves_its_store_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr(stored, "SMALL_BYTES", 0)
+    RAIN.to_zarr(tmp_path / "rain.zarr")
+    data = xqr.open_dataset(tmp_path / "rain.zarr")
+    shutil.rmtree(tmp_path / "rain.zarr" / "rain")
+    with pytest.raises(xqr.InputError, match=r"rain\.zarr was opened, but"):
+        data.load()
 
 
 def test_a_corrupt_chunk_of_a_store_is_named(tmp_path):

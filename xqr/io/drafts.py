@@ -75,7 +75,7 @@ def _move_into_place(draft: Path, path: Path) -> None:
 
 
 def _cause_of_failure(draft: Path, error: Exception) -> str:
-    """Return why writing failed. HDF5 reports any cause alike, so the system is asked again."""
+    """Return why writing failed. Libraries often hide the cause, so the system is asked again."""
     if not draft.is_dir():
         try:
             with draft.open("ab") as file:
@@ -98,7 +98,9 @@ def replacing(path: Path, overwrite: bool = False) -> Iterator[Path]:
         if not overwrite:
             _refuse_existing(path)  # it may have appeared during the work
         _move_into_place(draft, real)
-    except (OSError, RuntimeError) as error:
+    except InputError:
+        raise
+    except Exception as error:
         if not (cause := _cause_of_failure(draft, error)):
             raise
         raise InputError(

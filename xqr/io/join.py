@@ -142,6 +142,25 @@ def _varying_coords(parts: Parts, time: Hashable) -> list[Hashable]:
     return varying
 
 
+def _require_one_lead(parts: Parts, lines: dict[str, Timeline]) -> None:
+    """Refuse files for other leads of the same starts, which would pass for repeats."""
+    (path, first), *others = parts.items()
+    lead = find(first, "lead")
+    if lead not in first.coords or first[lead].ndim:
+        return
+    for other_path, other in others:
+        overlap = np.intersect1d(lines[path].seconds, lines[other_path].seconds).size
+        if (
+            overlap
+            and lead in other.coords
+            and not _same_values(first[lead].variable, other[lead].variable)
+        ):
+            raise InputError(
+                f"{path} and {other_path} are different leads of one start; open each, and join "
+                f"them along {lead!r} with xarray.concat"
+            )
+
+
 def _concatenate(parts: Parts, time: Hashable, keep: Keep) -> xr.Dataset:
     lines = {}
     for other, data in parts.items():
@@ -155,6 +174,7 @@ def _concatenate(parts: Parts, time: Hashable, keep: Keep) -> xr.Dataset:
         lines = {path: _timeline(data, time) for path, data in parts.items()}
     path, first = next(iter(parts.items()))
     parts = {p: _on_same_cells(first, data, {time}, (path, p)) for p, data in parts.items()}
+    _require_one_lead(parts, lines)
     rows = rows_to_keep(parts, lines, time, keep)
     shared = set.intersection(*(set(data.coords) for data in parts.values()))
     parts = {p: data.drop_vars(set(data.coords) - shared) for p, data in parts.items()}
@@ -189,6 +209,7 @@ def _stamped_like(model: Timeline, own: Timeline, data: xr.Dataset, time: Hashab
 def _merge(groups: list[tuple[str, Hashable, xr.Dataset]]) -> xr.Dataset:
     """Put the variables of different files side by side."""
     (path, _, merged), *others = groups
+    conflicts: set[Hashable] = set()
     for other_path, time, other in others:
         paths = path, other_path
         other = _on_same_cells(merged, other, {time}, paths)
@@ -201,8 +222,14 @@ def _merge(groups: list[tuple[str, Hashable, xr.Dataset]]) -> xr.Dataset:
             if not alike or not np.intersect1d(a.seconds, b.seconds).size:
                 spans = f"{a.frequency} from {a.span}, and {b.frequency} from {b.span}"
                 raise _mismatch(*paths, f"they hold other variables at other times ({spans})")
+        scalars = [
+            k for k, c in other.coords.variables.items() if not c.ndim and k in merged.coords
+        ]
+        # Such as the heights of temperature and wind, which a Dataset cannot hold for each.
+        unlike = [k for k in scalars if not _same_values(merged.variables[k], other.variables[k])]
+        conflicts.update(name for name in unlike if not merged[name].ndim)
         merged = xr.merge([merged, other], "override", "outer", combine_attrs="override")
-    return merged
+    return merged.drop_vars(conflicts)
 
 
 def with_faults(joined: xr.Dataset, parts: Parts) -> xr.Dataset:

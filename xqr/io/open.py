@@ -98,6 +98,10 @@ def _members(archive: Source, members: list[Source]) -> list[tuple[Source, Conte
         member = replace(member, lazy=lazy)
         try:
             contents = known.read(member)
+        except GroupError as error:
+            if len(members) == 1 or error.groups:
+                raise
+            raise GroupError(f"{archive} has no file {archive.group!r}", names) from None
         except (UnknownFormatError, NoDataError) as error:
             if len(members) == 1:
                 raise
@@ -195,7 +199,7 @@ def open_dataset(
     if group is not None and not isinstance(group, str):
         raise InputError(f"group must be a name, not {group!r}; xqr info lists them")
     files = expand(path)
-    lazy = len(files) > 1 or chunks is not None
+    lazy = len(files) > 1
     sources = [Source(file, str(file), file.stem, group, dayfirst, decimal, lazy) for file in files]
     opened: list[xr.Dataset] = []
     parts = []

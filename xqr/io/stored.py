@@ -16,7 +16,7 @@ from xqr.core.errors import InputError
 from xqr.core.model import kind_of
 from xqr.core.reading.fills import default_fill
 from xqr.core.upstream.of_xarray import Key, read_on_demand
-from xqr.io.source import Source
+from xqr.io.source import GroupError, Source
 
 SMALL_BYTES = 2**24  # a file with no more than this is read at once, and then no longer needed
 
@@ -86,6 +86,26 @@ def watched(
     return read_on_demand(variable, partial(_read, watch, name, read))
 
 
+def inherited(own: Mapping[Any, xr.Variable], above: Mapping[Any, xr.Variable]) -> list[Any]:
+    """Return the variables of a parent group that are a group's coordinates, or their bounds."""
+    sizes = {dim: size for variable in own.values() for dim, size in variable.sizes.items()}
+    linked = {word for v in own.values() for word in str(v.attrs.get("coordinates", "")).split()}
+    names = [
+        name
+        for name, variable in above.items()
+        if (variable.dims == (name,) or name in linked) and variable.sizes.items() <= sizes.items()
+    ]
+    bounds = [str(above[name].attrs.get("bounds")) for name in names]
+    return [name for name in above if name in names + bounds and name not in own]
+
+
+def require_data(source: Source, variables: Mapping[Any, xr.Variable], groups: list[str]) -> None:
+    """Refuse a top level that is empty, or has only the axes of its groups."""
+    has_data = any(variable.dims != (name,) for name, variable in variables.items())
+    if not variables or (groups and not has_data and not source.group):
+        raise GroupError(f"{source} has no variables at its top level", groups)
+
+
 def is_small(source: Source, variables: Mapping[Any, xr.Variable]) -> bool:
     """Return whether a file is best read at once."""
     return not source.lazy and sum(v.nbytes for v in variables.values()) <= SMALL_BYTES
@@ -96,8 +116,6 @@ def _declared_marks(variable: xr.Variable, file_attrs: Mapping[str, Any]) -> lis
     given = [variable.attrs[key] for key in _MARK_NAMES if key in variable.attrs]
     if not given and "_FillValue" not in variable.attrs and variable.ndim > 1:
         given = [file_attrs[key] for key in _MARK_NAMES if key in file_attrs]
-    if (unwritten := default_fill(variable.attrs, variable.dtype)) is not None:
-        given.append(unwritten)
     marks = []
     for mark in (mark for value in given for mark in np.ravel(value)):
         with suppress(AttributeError, ValueError, OverflowError), np.errstate(over="ignore"):
@@ -155,6 +173,8 @@ class Undecoded(xr.backends.AbstractDataStore):
                 continue
             if marks := _declared_marks(variable, self.attributes):
                 variable.attrs["missing_value"] = marks[0] if len(marks) == 1 else np.array(marks)
+            if (unwritten := default_fill(variable.attrs, variable.dtype)) is not None:
+                variable.attrs["_FillValue"] = unwritten
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", xr.SerializationWarning)
             data = xr.open_dataset(

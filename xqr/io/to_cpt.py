@@ -11,15 +11,16 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Data, Name
-from xqr.core.axes import find_time
-from xqr.core.errors import InputError, listed
+from xqr.core.axes import find, find_time, holds_dates
+from xqr.core.errors import InputError, listed, warn
 from xqr.core.grids import is_rectilinear, locate
 from xqr.core.memory import require_memory
-from xqr.core.model import INTERNAL, is_model
+from xqr.core.model import INTERNAL, category_coord, is_model
 from xqr.core.reading.field import Field, as_field
 from xqr.core.reading.forecasts import at_valid_time
 from xqr.core.reading.leads import several_leads
 from xqr.core.reading.variables import data_names, pick, tidy
+from xqr.core.time.bounds import bounds_name
 from xqr.core.time.calendars import add_months, days_later, to_cftime
 from xqr.core.time.timeline import Timeline, read_timeline
 from xqr.io.drafts import check_destination, replacing
@@ -72,8 +73,30 @@ def _periods(line: Timeline) -> list[str]:
         return _minutes(line)
     is_one_month = line.frequency == "single" and (line.meaning == "month" or line.period_months)
     if (line.frequency in ("monthly", "annual") or is_one_month) and not line.names_days:
+        apart = np.diff(line.month_number)
+        if line.period_months is None and apart.size and 1 < apart.min() == apart.max() < 12:
+            warn(
+                f"the times are {apart[0]} months apart, and each is written as one month; if they "
+                "are seasons, make them with qr.seasonal, which records their length"
+            )
         return [_month(number) for number in line.month_number.tolist()]
     return _days(line)
+
+
+def _from_bounds(data: xr.Dataset, field: Field) -> list[str] | None:
+    """Write periods that are no whole months, such as dekads, by their own first and last day."""
+    line, time = field.timeline, field.time
+    if not (line.period_months or line.period_days) or time not in data.indexes:
+        return None
+    name = bounds_name(data, time)
+    if name is None or not holds_dates(data[name]) or not data.indexes[time].is_unique:
+        return None
+    edges = np.sort(data[name].sel({time: line.stamps}).values, axis=1)
+    starts, ends = (read_timeline(xr.DataArray(edge, dims="edge")) for edge in edges.T)
+    if (starts.day == 1).all() and ((ends.day == 1).all() or ends.at_month_end):
+        return None
+    pairs = zip(_days(starts), _days(ends.later(-0.5)), strict=True)
+    return [f"{first}/{last}" for first, last in pairs]
 
 
 def _starts(forecast: Field) -> list[str] | None:
@@ -145,7 +168,7 @@ def _layout(array: xr.DataArray, others: list[Hashable]) -> _Layout:
         labels = np.arange(1, array.sizes[dims[0]] + 1) if is_stacked else array[dims[0]].values
     elif "station" in array.coords:
         labels = np.ravel(array["station"].values)
-    header = [_line("", labels)]
+    header = [_line("", [label if _label(label) else "unnamed" for label in labels])]
     if place is None:
         return _Layout(dims, "station" if named else "index", header, [])
     header += [
@@ -156,6 +179,21 @@ def _layout(array: xr.DataArray, others: list[Hashable]) -> _Layout:
         found = [c for k, c in array.coords.items() if str(k).lower() in names and c.dims == dims]
         header += [_line(f"cpt:{tag}", np.ravel(coord.values)) for coord in found[:1]]
     return _Layout(dims, "station", header, [])
+
+
+def _lowest_first(array: xr.DataArray) -> xr.DataArray:
+    """Put the categories in CPT's order, which is all that tells them apart there."""
+    if array["category"].dtype.kind in "iuf":
+        return array.sortby("category")
+    labels = [str(label).lower() for label in array["category"].values]
+    limits = len(labels) - 1
+    levels = np.ravel(array.attrs.get("category_levels", np.arange(1, limits + 1) / len(labels)))
+    known = category_coord(limits, levels).values.tolist() if limits else []
+    if sorted(known) == sorted(labels):
+        return array.isel(category=[labels.index(label) for label in known])
+    if limits and (labels[0].startswith("a") or labels[-1].startswith("b")):  # above; below
+        raise InputError(f"the categories {labels} must run from the lowest; reorder them with sel")
+    return array
 
 
 def _climatological_chances(array: xr.DataArray) -> np.ndarray:
@@ -178,15 +216,17 @@ class _Variable:
 
     array: xr.DataArray
     time: Hashable | None
+    member: Hashable | None
     periods: list[str]
     starts: list[str] | None
     layout: _Layout
 
     @property
     def fields(self) -> list[tuple[str, xr.DataArray]]:
-        """One for each quantile, member or other label that the format has no place for."""
+        """One for each quantile or other label that the format has no place for."""
         array = self.array
-        extra = [dim for dim in array.dims if dim not in (self.time, "category", *self.layout.dims)]
+        placed = (self.time, self.member, "category", *self.layout.dims)
+        extra = [dim for dim in array.dims if dim not in placed]
         fields = []
         for index in product(*(range(array.sizes[dim]) for dim in extra)):
             chosen = dict(zip(extra, index, strict=True))
@@ -206,11 +246,17 @@ def _variable(data: xr.Dataset, name: Hashable | None, dim: Name) -> _Variable:
             raise InputError(
                 f"{array.name!r} has several leads; select one along {leads.dims[0]!r}"
             )
-        forecast = at_valid_time(as_field(array, dim=dim))
+        field = as_field(array, dim=dim)
+        forecast = at_valid_time(field)
         array, time = forecast.data, forecast.time
-        periods, starts = _periods(forecast.timeline), _starts(forecast)
-    layout = _layout(array, [dim for dim in array.dims if dim != time])
-    return _Variable(array.compute(), time, periods, starts, layout)
+        bounded = _from_bounds(data, field) if forecast.timeline is field.timeline else None
+        periods = bounded or _periods(forecast.timeline)
+        starts = _starts(forecast)
+    member = find(array, "member")
+    member = member if member in array.dims and member != time else None
+    layout = _layout(array, [dim for dim in array.dims if dim not in (time, member)])
+    array = _lowest_first(array) if "category" in array.dims else array
+    return _Variable(array.compute(), time, member, periods, starts, layout)
 
 
 def _rows(labels: list[str], values: np.ndarray, mark: float) -> Iterator[str]:
@@ -222,37 +268,41 @@ def _blocks(variable: _Variable, name: str, array: xr.DataArray) -> Iterator[str
     """Yield the lines of one field."""
     layout = variable.layout
     units = _plain(array.attrs.get("units", ""))
-    categories: list[dict[str, Any]] = [{}]
-    values = array.transpose("category", variable.time, *layout.dims, missing_dims="ignore")
-    table = values.values.astype(np.float64)
+    stacked = ("category", variable.member, variable.time)
+    table = array.transpose(*stacked, *layout.dims, missing_dims="ignore").values.astype(np.float64)
+    layers: list[dict[str, Any]] = [{}]
     if "category" in array.dims:
         chances = _climatological_chances(array)
-        categories = [{"C": k, "clim_prob": f"{p:.12g}"} for k, p in enumerate(chances, 1)]
+        layers = [{"C": k, "clim_prob": f"{p:.12g}"} for k, p in enumerate(chances, 1)]
         if units in ("", "1") and not (np.abs(table) > 1.001).any():
-            table, units = 100 * table, "probability (%)"
+            table = 100 * table
+            units = "probability (%)"
+    if array.sizes.get(variable.member, 1) > 1:
+        members = range(1, array.sizes[variable.member] + 1)
+        layers = [tags | {"M": member} for tags in layers for member in members]
+    table = table.reshape(len(layers), max(len(variable.periods), 1), len(layout.rows) or 1, -1)
     mark = next((m for m in _MARKS if not np.isclose(table, m, rtol=1e-5).any()), np.nan)
-    common = {"units": units} if units else {}
-    table = table.reshape(len(categories), max(len(variable.periods), 1), len(layout.rows) or 1, -1)
+    rows = layout.rows or variable.periods or ["1"]
+    shared: dict[str, Any] = {"nrow": len(rows), "ncol": table.shape[-1], "row": "Y", "col": "X"}
+    if not layout.rows:
+        shared |= {"row": "T" if variable.periods else "row", "col": layout.kind}
+    shared |= {"units": units} if units else {}
 
-    def block(tags: dict[str, Any], rows: list[str], values: np.ndarray) -> Iterator[str]:
-        row, column = (
-            ("Y", "X") if layout.rows else ("T" if variable.periods else "row", layout.kind)
-        )
-        shape = {"nrow": len(rows), "ncol": values.shape[1], "row": row, "col": column}
-        tags = {"field": name} | tags | shape | common | {"missing": repr(mark)}
+    def block(own: dict[str, Any], values: np.ndarray) -> Iterator[str]:
+        tags = {"field": name} | own | shared | {"missing": repr(mark)}
         yield ", ".join(f"cpt:{tag}={value}" for tag, value in tags.items())
         yield from layout.header
         yield from _rows(rows, values, mark)
 
     if not layout.rows:
-        for tags, part in zip(categories, table, strict=True):
-            yield from block(tags, variable.periods or ["1"], part[:, 0])
+        for tags, part in zip(layers, table, strict=True):
+            yield from block(tags, part[:, 0])
         return
     for step in range(table.shape[1]):
         when = {"S": variable.starts[step]} if variable.starts else {}
         when |= {"T": variable.periods[step]} if variable.periods else {}
-        for tags, part in zip(categories, table, strict=True):
-            yield from block(tags | when, layout.rows, part[step])
+        for tags, part in zip(layers, table, strict=True):
+            yield from block(tags | when, part[step])
 
 
 def write_cpt(data: Data, path: Path, target: Name = None, dim: Name = None) -> None:

@@ -136,12 +136,13 @@ def default_fill(packing: Mapping[Any, Any], stored: np.dtype) -> Any:
     Unpacked, it looks like any other value. Bytes have no default, as they need all their range.
     """
     is_packed = "scale_factor" in packing or "add_offset" in packing
-    if not is_packed or packing.get("_FillValue") is not None or "_Unsigned" in packing:
+    if not is_packed or packing.get("_FillValue") is not None:
         return None
-    if stored.kind not in "iu" or stored.itemsize not in (2, 4):
+    if stored.kind not in "iu" or stored.itemsize == 1:
         return None
     limits = np.iinfo(stored)
-    return stored.type(limits.min + 1 if stored.kind == "i" else limits.max)
+    margin = int(stored.itemsize == 8)
+    return stored.type(limits.min + 1 + margin if stored.kind == "i" else limits.max - margin)
 
 
 def without_default_fill(variable: xr.Variable) -> xr.Variable:
@@ -151,6 +152,8 @@ def without_default_fill(variable: xr.Variable) -> xr.Variable:
     if fill is None or variable.dtype.kind != "f":
         return variable
     step = float(np.ravel(encoding.get("scale_factor", 1))[0])
+    if str(encoding.get("_Unsigned")).lower() == "true":
+        fill = int(fill) % 256**fill.itemsize
     mark = int(fill) * step + float(np.ravel(encoding.get("add_offset", 0))[0])
     masked = variable.where(abs(variable - mark) > abs(step) / 2)
     return xr.Variable(variable.dims, masked.data, variable.attrs)

@@ -11,6 +11,7 @@ import xarray as xr
 
 from xqr.core import scratch
 from xqr.core.errors import InputError
+from xqr.io import grib_messages
 from xqr.io.source import Contents, Source
 from xqr.io.stored import Watch, is_small, watched
 
@@ -41,33 +42,23 @@ def _cubes(path: Path, folder: str, **keys: Any) -> list[xr.Dataset]:
             return cfgrib.open_datasets(str(path), **options)
 
 
-def _first_message(path: Path, *keys: str) -> dict[str, Any]:
-    """Return those of some keys that the first message has."""
-    import eccodes
-
-    with path.open("rb") as file:
-        message = eccodes.codes_grib_new_from_file(file)
-    if message is None:
-        raise EOFError("it has no whole message")
-    try:
-        defined = [key for key in keys if eccodes.codes_is_defined(message, key)]
-        return {key: eccodes.codes_get(message, key) for key in defined}
-    finally:
-        eccodes.codes_release(message)
-
-
-def _read_cubes(path: Path) -> list[xr.Dataset]:
+def _read_cubes(source: Source, path: Path) -> list[xr.Dataset]:
     parent = scratch.folder_for(0, "indexing a GRIB file")
     with _opening, tempfile.TemporaryDirectory(prefix="xqr-", dir=parent) as folder:
-        first = _first_message(path, "marsClass", "indexingDate", "forecastMonth")
-        if first.get("marsClass") in _REANALYSES:
-            # Its rain comes from short forecasts, whose starts and steps mean nothing to a user.
+        messages = grib_messages.scan(source)
+        first = messages[0]
+        keys: dict[str, Any] = {}
+        if {message["dataType"] for message in messages} == {"cf", "pf"}:  # one ensemble
+            keys["ignore_keys"] = ["dataType", "totalNumber"]
+        # A reanalysis has its rain from short forecasts, whose starts mean nothing to a user.
+        if first["marsClass"] in _REANALYSES and grib_messages.are_one_series(source, messages):
             cubes = _cubes(path, folder, time_dims=("valid_time",))
             return [cube.rename(valid_time="time") for cube in cubes]
-        if first.get("indexingDate") and "forecastMonth" in first:
+        grib_messages.require_distinct(source, messages)
+        if first["indexingDate"] and first["forecastMonth"] is not None:
             # The members of a lagged ensemble start on different days, and share a nominal start.
-            return _cubes(path, folder, time_dims=("indexing_time", "forecastMonth"))
-        return _cubes(path, folder)
+            keys["time_dims"] = ("indexing_time", "forecastMonth")
+        return _cubes(path, folder, **keys)
 
 
 def _name(cube: xr.Dataset, taken: Contents) -> str:
@@ -88,7 +79,7 @@ def read(source: Source) -> Contents:
     watch = Watch(source)
     contents: Contents = {}
     with watch.reading("although it is GRIB"):
-        for cube in _read_cubes(watch.path):
+        for cube in _read_cubes(source, watch.path):
             fields = {name: watched(watch, name, array.variable) for name, array in cube.items()}
             data = cube.assign(fields)
             data.attrs.pop("history", None)  # it has the time of opening, and the index's place

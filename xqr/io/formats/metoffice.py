@@ -20,7 +20,8 @@ _DATE = re.compile(r"\s*(\d{4})\s+(\d\d?)(?!\S)")
 _VALUE = re.compile(r"\s+(-{2,}|-?\d+(?:\.\d+)?)[*#$|]*(?![\d.,]|[^\W\d]\S*\d)")
 _PLACE = re.compile(r"Lat:? *(-?\d+\.\d+),? *Lon:? *(-?\d+\.\d+)")
 _HEIGHT = re.compile(r"(?<!\d)(\d{1,4}) ?m(?:etres)? amsl")
-_END_OF_RAIN = 46  # the rain ends in the 42nd column of a line, and the sunshine in the 50th
+_DATE_WIDTH = 11
+_VALUE_WIDTH = 8
 _COLUMNS = {
     "tmax": ("mean daily maximum temperature", "degC"),
     "tmin": ("mean daily minimum temperature", "degC"),
@@ -41,10 +42,9 @@ def _values(source: Source, number: int, line: str, start: int) -> list[float]:
     while len(values) < len(_COLUMNS) and (cell := _VALUE.match(line, start)):
         values.append(np.nan if cell[1].startswith("--") else float(cell[1]))
         start = cell.end()
-    # Stations that measure no sunshine may end the line early.
-    ends_early = start <= _END_OF_RAIN and not re.search(r"\d", line[start:])
-    if len(values) == len(_COLUMNS) - 1 and ends_early:
-        values.append(np.nan)
+    # A line may end early, as at stations that measure no sunshine, but have no blank within.
+    if start <= _DATE_WIDTH + _VALUE_WIDTH * len(values) + 3 and not re.search(r"\d", line[start:]):
+        values += [np.nan] * (len(_COLUMNS) - len(values))
     if len(values) < len(_COLUMNS):
         raise source.fault(number, f"expected {len(_COLUMNS)} numbers or --- after the month")
     return values

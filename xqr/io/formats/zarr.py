@@ -9,7 +9,7 @@ import xarray as xr
 
 from xqr.core.errors import InputError, warn
 from xqr.io.source import Contents, GroupError, Source
-from xqr.io.stored import Undecoded, Watch, watched
+from xqr.io.stored import Undecoded, Watch, inherited, require_data, watched
 
 NAME = "Zarr"
 
@@ -35,17 +35,37 @@ def recognises(source: Source) -> bool:
 def _warn_of_absent_chunks(source: Source, array: Any, name: str, variable: xr.Variable) -> None:
     """Notice chunks that would be read as numbers. A store does not say why they are absent."""
     fill = 0 if array.fill_value is None else array.fill_value
-    marks = [
-        variable.attrs[key] for key in ("_FillValue", "missing_value") if key in variable.attrs
-    ]
+    marks = [variable.attrs.get(key, np.nan) for key in ("_FillValue", "missing_value")]
     is_gap = np.isnan(fill) or any(np.any(np.asarray(mark) == fill) for mark in marks)
-    if not is_gap and (absent := array.nchunks - array.nchunks_initialized) > 0:
+    is_axis = variable.dims == (name,)
+    if variable.size < 2 or (is_gap and not is_axis):
+        return
+    if (absent := array.nchunks - array.nchunks_initialized) > 0:
         warn(
             f"{source} lacks {absent} of the {array.nchunks} chunks of {name!r}, which are read "
             f"as the stored number {fill}. If the store is incomplete, copy it again; if they "
             "hold nothing else, write it with write_empty_chunks=True",
             "absent chunks",
         )
+
+
+def _with_inherited(path: Path, group: str) -> tuple[Undecoded, dict[Any, str]]:
+    """Return a group's variables and the coordinates above it, and where in the store each is."""
+    engine = xr.backends.ZarrBackendEntrypoint
+
+    def opened(group: str) -> xr.Dataset:
+        return xr.open_dataset(path, engine=engine, group=group, cache=False, **_UNDECODED)
+
+    own = opened(group)
+    stored = Undecoded(dict(own.variables), own.attrs)
+    places = {name: f"{group}/{name}".lstrip("/") for name in own.variables}
+    while group:
+        group = group.rpartition("/")[0]
+        above = opened(group).variables
+        for name in inherited(stored.variables, above):
+            stored.variables[name] = above[name]
+            places[name] = f"{group}/{name}".lstrip("/")
+    return stored, places
 
 
 def read(source: Source) -> Contents:
@@ -62,22 +82,17 @@ def read(source: Source) -> Contents:
             warnings.filterwarnings("ignore", "Object at .* is not recognized")
             members = dict(zarr.open_group(path, mode="r").members(max_depth=None))
             arrays = {name: item for name, item in members.items() if isinstance(item, zarr.Array)}
-            homes = sorted({name.rpartition("/")[0] for name in arrays})
-            groups = [home for home in homes if home]
-            if group not in homes:
-                where = f"in a group {group!r}" if group else "at its top level"
-                raise GroupError(f"{source} has no variables {where}", groups)
-            engine = xr.backends.ZarrBackendEntrypoint
-            raw = xr.open_dataset(path, engine=engine, group=group, cache=False, **_UNDECODED)
-        stored = Undecoded({}, raw.attrs)
-        for name, variable in raw.variables.items():
-            if name in raw.indexes:
-                stored.variables[name] = variable.to_base_variable()
-                continue
-            stored.variables[name] = watched(watch, name, variable)
-            if variable.dtype.kind in "iuf" and variable.ndim and not stored.is_result:
-                array = arrays[f"{group}/{name}".lstrip("/")]
-                _warn_of_absent_chunks(source, array, str(name), variable)
+            groups = sorted({name.rpartition("/")[0] for name in arrays} - {""})
+            if group and group not in groups:
+                raise GroupError(f"{source} has no group {source.group!r} with variables", groups)
+            stored, places = _with_inherited(path, group)
+        require_data(source, stored.variables, groups)
+        for name, variable in list(stored.variables.items()):
+            if variable.dtype.kind in "iuf" and not stored.is_result:
+                _warn_of_absent_chunks(source, arrays[places[name]], name, variable)
+            # A variable's own folder changes when it is written again or loses a chunk.
+            folder = Watch(source, path / places[name])
+            stored.variables[name] = watched(folder, name, variable.to_base_variable())
         data = stored.decode(source)
     data.encoding = {"source": str(path), "groups": groups}
     return {source.group or "": data}

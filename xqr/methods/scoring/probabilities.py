@@ -10,7 +10,7 @@ import xarray as xr
 from xqr.core.arguments import Data, Floats, Name
 from xqr.core.cells.blocks import Output, map_cells
 from xqr.core.errors import InputError, warn, warning_once
-from xqr.core.model import described, is_model, make_array, read_model
+from xqr.core.model import described, is_model, make_array, read_model, require_variables
 from xqr.core.reading.field import Cells, Field
 from xqr.core.settings import Settings
 from xqr.core.time.groups import GROUP_DIMS, By
@@ -62,6 +62,7 @@ def _stored_terciles(model: xr.Dataset, levels: Floats) -> list[xr.DataArray] | 
     """Return the terciles that `mos` keeps, and the shares at or below them."""
     if "tercile" not in model.dims or not np.array_equal(model["tercile"], levels):
         return None
+    require_variables(model, ["climatology"], "keep it when selecting variables")
     terciles = model["climatology"]
     shares = model.get("climatology_share", model["tercile"] + 0 * terciles)  # not in format 1
     shares = nominal_unless_tied(shares, model["tercile"], model["n_obs"])

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Bools, Floats
-from xqr.core.model import is_model, read_model
+from xqr.core.model import is_model, read_model, require_variables
 from xqr.core.time.folds import Folds
 from xqr.methods.scoring.climate import FEWEST_VALUES, Record
 from xqr.regression.crossval import held_out
@@ -111,6 +111,7 @@ def stored_summary(model: xr.Dataset, floor: float) -> xr.DataArray:
 
 def _from_terciles(model: xr.Dataset, floor: float) -> dict[str, xr.DataArray]:
     """Read a `mos` model, which shows a dry cell by a lower tercile on the floor."""
+    require_variables(model, ["climatology"], "keep it when selecting variables")
     lower, upper = (model["climatology"].isel(tercile=end, drop=True) for end in (0, -1))
     shares = model.get("climatology_share", np.nan * model["climatology"])  # not in format 1
     dry_share = shares.isel(tercile=0, drop=True).where(lower <= floor)
