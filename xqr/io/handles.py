@@ -20,7 +20,8 @@ import xarray as xr
 from xqr.core.errors import InputError
 from xqr.core.upstream.of_xarray import NETCDF_LOCK
 
-_COPIED_BYTES = 2**24
+_TINY_BYTES = 2**21  # to copy so little is quicker than to look for other handles
+_COPIED_BYTES = 2**24  # more is mapped, which crashes if the file is cut just then
 _CACHE_BYTES = 2**20  # the library's own 64 MB for each variable add up over many files
 
 _handles: dict[Path, weakref.WeakSet["Handle"]] = {}
@@ -106,7 +107,8 @@ class Handle:
                 other._manager.close(needs_lock=False)
             earlier.add(self)
             _require_unlocked(self._path, self._label)
-            private = _from_bytes(self._path) if _is_open(self._path) else None
+            is_tiny = self._path.stat().st_size <= _TINY_BYTES
+            private = _from_bytes(self._path) if is_tiny or _is_open(self._path) else None
             with private or netCDF4.Dataset(self._path) as file:
                 # A handle that stays would let the user's own ones crash, and so is worth it only
                 # for a file that is opened by itself.
