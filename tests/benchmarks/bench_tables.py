@@ -46,6 +46,7 @@ def with_values(table, names):
 LAYOUTS = {
     "A row for each station and day": (long_table, {}),
     "The same, with semicolons and decimal commas": (long_table, {"sep": ";", "decimal": ","}),
+    "The same, with spaces": (long_table, {"sep": " "}),
     "A column for each station": (wide_table, {}),
     "One station, every ten minutes": (one_station, {}),
     "GHCN-Daily, a row for each element": (elements, {}),
@@ -55,7 +56,9 @@ LAYOUTS = {
 def measure(make, options, path):
     peaks = []
     for share in (0.5, 1):
-        make(share).to_csv(path, index=False, **options)
+        make(share).to_csv(
+            path, index=False, na_rep="NA" if " " in options.values() else "", **options
+        )
         peaks.append(run_python(f"import xqr; xqr.open_dataset({str(path)!r})")[1])
     own, peer = best_times(
         lambda: xqr.open_dataset(path), lambda: pd.read_csv(path, **options), repeats=3

@@ -177,6 +177,7 @@ TEXTS = {
     "table": TABLE,
     "parts": "year,month,day,hour,a,b\n2000,1,31,0,1.5,<31\n2000,1,31,12,2,40\n2000,2,1,0,3,50\n",
     "zones": "time,A1001,A1002\nlat,1,2\n2000-01-01T06:00+02:00,1,2\n2000-01-01T07:00+02:00,3,4\n",
+    "spaces": "# year  old   new\n1990   10.5   2.5\n1991          3.5  estimated\n1992    9.0\n",
     "serial": "date\tv\n36526\t1\n36527.5\t2\n\t\n",
 }
 

@@ -1,5 +1,7 @@
 """CPT's text format, read and written."""
 
+import re
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -92,6 +94,16 @@ def test_fields_of_one_name_or_on_other_grids_are_kept_apart(opened):
 def test_a_damaged_file_is_refused(opened, text, message):
     with pytest.raises(xqr.InputError, match=message):
         opened(text)
+
+
+def test_two_leads_are_not_mixed_where_one_lacks_a_year(opened):
+    top, first, second = re.split(r"(?m)^(?=cpt:field|cpt:S)", CPT_GRID)
+    earlier = [block.replace("-11-01", "-10-01") for block in (first, second)]
+    data = opened(top + first + "".join(earlier))
+    assert (data["S"].dt.month.values.tolist(), data["S_2"].dt.month.values.tolist()) == (
+        [11],
+        [10, 10],
+    )
 
 
 def test_a_file_cut_between_blocks_is_noticed(opened, warns_once):

@@ -162,6 +162,32 @@ def test_blank_cells_between_spaces_are_found_by_their_places(opened, monkeypatc
     assert list(data) == ["tmax", "tmin", "rain"]
 
 
+@pytest.mark.parametrize("large", [0, 10**9])
+@pytest.mark.parametrize(
+    ("rows", "expected"),
+    [
+        (["X1  1990  10.5   2.5", "X1  1991         3.5  estimated"], [[10.5, nan], [2.5, 3.5]]),
+        (["X1  1990  10.5", "X1  1991        22.5"], [[10.5, nan], [nan, 22.5]]),
+        (["X1  1990         1.5", "X1  1991         2.5"], [[nan, nan], [1.5, 2.5]]),
+    ],
+)
+def test_blanks_that_the_count_of_cells_hides(opened, monkeypatch, large, rows, expected):
+    monkeypatch.setattr(grid, "LARGE_BYTES", large)
+    assert_array_equal(opened("\n".join(["id  year   old   new", *rows])).to_array(), expected)
+
+
+def test_a_station_that_is_named_only_once_is_refused(opened):
+    with pytest.raises(xqr.InputError, match="station in every row"):
+        opened("station,year,t\nA,1990,1\n,1991,2\n,1992,2\nB,1993,3\n,1994,4\n,1995,5")
+
+
+def test_yearly_files_with_other_stations(save):
+    later = samples.GHCN_ROWS.replace("2000", "2001").replace("ZZ000000001", "ZZ0lower003")
+    data = xqr.open_dataset([save(samples.GHCN_ROWS, "2000"), save(later, "2001")])
+    assert_array_equal(data["TMAX"][::2], [[-1.5, nan, nan], [nan, nan, -1.5]])
+    assert data["TMAX"].units == "degC"
+
+
 def test_a_short_row_that_is_not_lined_up_is_a_guess(opened, warns_once):
     warns_once("line 3: this row lacks", opened, "year a b\n2000 10.5 3\n2001 4.25555\n2002 1 2")
 

@@ -39,6 +39,7 @@ from xqr.io import handles, stored
 beside = xarray.open_dataset("model.nc", engine="netcdf4")
 for turn in range(60):
     stored.SMALL_BYTES = handles._COPIED_BYTES = 2**24 * (turn % 2)
+    handles._TINY_BYTES = 2**24 * (turn % 7 < 3)
     model = xqr.open_dataset("model.nc", chunks={} if turn % 3 else None).load()
     model.close() if turn % 5 else gc.collect()
     assert model.equals(beside)

@@ -1,5 +1,6 @@
 """Decides whether several files are periods of one record or different stations, and joins them."""
 
+import math
 import re
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
@@ -96,9 +97,9 @@ def _station_of_each(parts: list[Part], keep: Keep, stations: bool | None) -> li
             return stated
         if not stations:  # or else they are its different sources
             return None
-    shared = set.intersection(*(set(part.data.data_vars) for part in parts))
     if stations:
-        return _file_names(parts) if shared else None
+        names = [str(name) for part in parts for name in part.data.data_vars]
+        return _file_names(parts) if len(set(names)) < len(names) else None
     if keep or not all(part.is_table for part in parts):
         return None
     if not all(_are_rivals(a.data, b.data) for a, b in pairwise(parts)):
@@ -185,6 +186,36 @@ def _in_one_resolution(parts: list[Part]) -> list[Part]:
     ]
 
 
+def _have_other_stations(parts: list[Part]) -> bool:
+    """Return whether tables of several stations each do not all have the same ones."""
+    first = parts[0].data
+    dim = next(filter(names_stations, first.indexes), None)
+    alike = all(part.is_table and set(part.data.indexes) == set(first.indexes) for part in parts)
+    if dim is None or not alike:
+        return False
+    return any(set(part.data.indexes[dim]) != set(first.indexes[dim]) for part in parts)
+
+
+def _with_all_stations(parts: list[Part]) -> xr.Dataset:
+    tables = {part.label: part.data for part in parts}
+    dim = next(filter(names_stations, parts[0].data.indexes))
+    if len({data[dim].dtype.kind for data in tables.values()}) > 1:
+        tables = {
+            k: d.assign_coords({dim: d[dim].astype(str).astype(object)}) for k, d in tables.items()
+        }
+    sizes = (len({x for d in tables.values() for x in d.indexes[k]}) for k in parts[0].data.indexes)
+    size = 8 * math.prod(sizes) * sum(len(data) for data in tables.values())
+    require_memory(size, "the stations on one time axis")
+    try:
+        merged = xr.merge(tables.values(), "no_conflicts", "outer", combine_attrs="override")
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{listed(tables, 3)} have different stations, and disagree on those that they share; "
+            "open them one at a time"
+        ) from error
+    return with_faults(merged, tables)
+
+
 def _warn_of_other_titles(parts: list[Part]) -> None:
     """Notice sheets that are joined along time although their titles may name different places."""
     for a, b in pairwise(parts):
@@ -202,6 +233,8 @@ def combine(parts: list[Part], keep: Keep, stations: bool | None) -> xr.Dataset:
     parts = _in_one_resolution(parts)
     if (labels := _station_of_each(parts, keep, stations)) is not None:
         return _side_by_side(parts, labels, keep)
+    if stations is not False and _have_other_stations(parts):
+        return _with_all_stations(parts)
     data = parts[0].data
     if len(parts) > 1 or keep:
         data = join_files({part.label: part.data for part in parts}, keep)

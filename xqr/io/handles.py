@@ -18,10 +18,11 @@ import psutil
 import xarray as xr
 
 from xqr.core.errors import InputError
+from xqr.core.memory import memory_limit
 from xqr.core.upstream.of_xarray import NETCDF_LOCK
 
 _TINY_BYTES = 2**21  # to copy so little is quicker than to look for other handles
-_COPIED_BYTES = 2**24  # more is mapped, which crashes if the file is cut just then
+_COPIED_BYTES = 2**28  # more is mapped, which crashes if the file is cut just then
 _CACHE_BYTES = 2**20  # the library's own 64 MB for each variable add up over many files
 
 _handles: dict[Path, weakref.WeakSet["Handle"]] = {}
@@ -61,11 +62,25 @@ def _from_bytes(path: Path) -> Any:
     import netCDF4
 
     with suppress(OSError, ValueError), path.open("rb") as file:
-        if path.stat().st_size <= _COPIED_BYTES:
+        if path.stat().st_size <= min(_COPIED_BYTES, memory_limit() / 8):
             return netCDF4.Dataset("memory", memory=file.read())
         image: Any = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
         return netCDF4.Dataset("memory", memory=image)
     return None
+
+
+def _apart_from_others(path: Path) -> Any:
+    """Open a file such that reading its strings cannot harm another handle to it."""
+    import netCDF4
+
+    if path.stat().st_size <= _TINY_BYTES:
+        return _from_bytes(path) or netCDF4.Dataset(path)
+    is_shared = _is_open(path)
+    file = netCDF4.Dataset(path)
+    if not (is_shared and _has_strings(file)):
+        return file
+    file.close()
+    return _from_bytes(path) or netCDF4.Dataset(path)
 
 
 def _with_small_caches(path: Path, mode: Any) -> Any:
@@ -98,8 +113,6 @@ class Handle:
     @contextmanager
     def briefly(self) -> Iterator[Any]:
         """Yield a handle of its own, through which strings too can be read."""
-        import netCDF4
-
         with NETCDF_LOCK:
             # An earlier handle would lend its state, which is stale if the file has changed.
             earlier = _handles.setdefault(self._path, weakref.WeakSet())
@@ -107,9 +120,7 @@ class Handle:
                 other._manager.close(needs_lock=False)
             earlier.add(self)
             _require_unlocked(self._path, self._label)
-            is_tiny = self._path.stat().st_size <= _TINY_BYTES
-            private = _from_bytes(self._path) if is_tiny or _is_open(self._path) else None
-            with private or netCDF4.Dataset(self._path) as file:
+            with _apart_from_others(self._path) as file:
                 # A handle that stays would let the user's own ones crash, and so is worth it only
                 # for a file that is opened by itself.
                 self._stays_open = not (self._one_of_many and _has_strings(file))

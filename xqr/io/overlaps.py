@@ -74,6 +74,7 @@ def rows_to_keep(
             where = f"{paths[a]} has" if a == b else f"{paths[a]} and {paths[b]} overlap: they have"
             raise InputError(
                 f"{where} duplicate times with different values, among {dates}; pass "
-                "keep='first' or keep='last', or open different members and scenarios apart"
+                "keep='first' or keep='last' if they are one record, or stations=True if each is a "
+                "station; open different members and scenarios apart"
             )
     return {path: row[kept & (file == number)] for number, path in enumerate(paths)}

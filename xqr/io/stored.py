@@ -39,9 +39,11 @@ class Watch:
         try:
             status = self.path.stat()
         except OSError as error:
+            remedy = "keep it in place, also for any workers, until the result is computed"
+            if self._folder is not None:
+                remedy = "only the process that opened it keeps it unpacked, so unpack it yourself"
             raise InputError(
-                f"{self._label} was opened, but can no longer be read ({error.strerror}); keep it "
-                "in place, also for any workers, until the result is computed"
+                f"{self._label} was opened, but can no longer be read ({error.strerror}); {remedy}"
             ) from error
         # Another machine may number the same file differently.
         replaced = status.st_ino != self._inode and platform.node() == self._host

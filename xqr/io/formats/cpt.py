@@ -51,6 +51,8 @@ def _period(text: str) -> Period | None:
         return None
     from_, to = ([int(part) for part in end[1].split("-")] for end in (first, last))
     has_year = len(last[1].split("-")[0]) > 2 or len(ends) == 1
+    if not has_year and len(to) >= len(from_):
+        return None
     to = to if has_year else from_[: len(from_) - len(to)] + to
     start = _moment(from_, first.groups()[1:])
     end = _moment(to, last.groups()[1:])
@@ -132,23 +134,40 @@ class _Field:
         return next(iter(self.blocks.values()))
 
 
+def _place(block: Block) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Return the dimensions along which a block is stacked, and its labels on them."""
+    stacked = tuple(tag for tag in _STACKED if tag in block.tags and tag not in block.dims)
+    return stacked, tuple(block.tags[tag] for tag in stacked)
+
+
+def _lead(block: Block) -> Any:
+    start, target = (_period(block.tags.get(tag, "")) for tag in ("S", "T"))
+    if start is None or target is None:
+        return block.tags.get("L")
+    return int((target[0].astype("M8[M]") - start[0].astype("M8[M]")).astype(np.int64))
+
+
 def _fields(blocks: list[Block]) -> list[_Field]:
     """Group the blocks. One whose place is taken starts another field of the same name."""
-    alike: dict[Any, list[_Field]] = {}
-    fields = []
+    alike: dict[Any, list[Block]] = {}
     for block in blocks:
-        stacked = tuple(tag for tag in _STACKED if tag in block.tags and tag not in block.dims)
-        place = tuple(block.tags[tag] for tag in stacked)
-        described = tuple(block.tags.get(tag) for tag in ("field", "z", "units"))
-        kind = described, stacked, block.dims, tuple(block.rows), tuple(block.columns)
-        candidates = alike.setdefault(kind, [])
-        home = next((each for each in candidates if place not in each.blocks), None)
-        if home is None:
-            home = _Field(stacked)
-            candidates.append(home)
-            fields.append(home)
-        home.blocks[place] = block
-    return fields
+        described = tuple(block.tags.get(tag) for tag in ("field", "model", "z", "units"))
+        kind = described, _place(block)[0], block.dims, tuple(block.rows), tuple(block.columns)
+        alike.setdefault(kind, []).append(block)
+    fields = []
+    for own in alike.values():
+        has_repeats = len({_place(block) for block in own}) < len(own)
+        by_lead: dict[Any, list[_Field]] = {}
+        for block in own:
+            stacked, place = _place(block)
+            candidates = by_lead.setdefault(_lead(block) if has_repeats else None, [])
+            home = next((each for each in candidates if place not in each.blocks), None)
+            if home is None:
+                home = _Field(stacked)
+                candidates.append(home)
+                fields.append(home)
+            home.blocks[place] = block
+    return sorted(fields, key=lambda each: each.first.line)
 
 
 def _starts(source_field: _Field, times: list[str]) -> xr.Variable | None:

@@ -11,15 +11,15 @@ from xqr.core.errors import InputError, warn
 from xqr.io.source import Contents, Source
 from xqr.io.stations import Samples
 from xqr.io.text.dates import as_axis, from_digits, from_parts
-from xqr.io.text.grid import Column, grid_of_file
+from xqr.io.text.grid import Column, grid_of_text, large_grid
 from xqr.io.text.sheet import Sheet, sheets_of_file
 from xqr.io.text.table import read_tables
 
 NAME = "GHCN-Daily"
 
-_DLY = re.compile(r"\s*[A-Z]{2}[A-Z0-9_-]{9}\d{6}[A-Z][A-Z0-9]{3}[ \d-]{4}\d")
+_DLY = re.compile(r"\s*[A-Z]{2}[A-Za-z0-9_-]{9}\d{6}[A-Z][A-Z0-9]{3}[ \d-]{4}\d")
 _ROW = re.compile(
-    r"(?:(?P<station>[A-Z]{2}[A-Z0-9_-]{9}),)?(?P<date>\d{4}-?\d\d-?\d\d)"
+    r"(?:(?P<station>[A-Z]{2}[A-Za-z0-9_-]{9}),)?(?P<date>\d{4}-?\d\d-?\d\d)"
     r",(?P<element>[A-Z][A-Z0-9]{3}),-?\d+(?P<flags>(?:,(?:\w|NA)?){3}(?:,.*)?)?"
 )
 _WIDE = re.compile(r'"?STATION"?,.*"?DATE"?,.*(TMAX|TMIN|PRCP)_ATTRIBUTES.*\n.*\d{4}-\d\d-\d\d')
@@ -67,7 +67,7 @@ def _units(element: str) -> tuple[int, str] | None:
 
 @dataclass(frozen=True)
 class _FirstRow:
-    """The first row of a known element."""
+    """The first row of data."""
 
     skipped: int  # the lines above it
     separator: str
@@ -75,13 +75,16 @@ class _FirstRow:
 
 
 def _first_row(source: Source) -> _FirstRow | None:
+    rows = []
     for skipped, line in enumerate(source.head.split("\n", 8)[:8]):
         separator = next((mark for mark in ";\t" if mark in line), ",")
         row = _ROW.fullmatch(re.sub('[" ]', "", line).replace(separator, ","))
         # With neither an id nor flags, nothing shows that the values are still in tenths.
-        if row and _units(row["element"]) and (row["station"] or row["flags"]):
-            return _FirstRow(skipped, separator, row)
-    return None
+        if row and (row["station"] or row["flags"]):
+            rows.append(_FirstRow(skipped, separator, row))
+        elif not rows and re.search(r"[,;\t]\W?\d{8}\b", line):  # data, so no title to pass over
+            return None
+    return rows[0] if any(_units(row.parts["element"]) for row in rows) else None
 
 
 def recognises(source: Source) -> bool:
@@ -133,7 +136,9 @@ def _of_rows(source: Source, first: _FirstRow) -> _Records:
             "units, such as tenths of a degree; if they are not, give each element a column"
         )
     numeric = [date, value, hour] if first.parts["date"].isdecimal() else [value, hour]
-    grid = grid_of_file(source, first.separator, first.skipped, numeric).cut_or_padded(hour + 1)
+    grid = large_grid(source, first.separator, first.skipped, numeric)
+    grid = grid or grid_of_text(source, source.text(), first.separator, first.skipped)
+    grid = grid.cut_or_padded(hour + 1)
     numbers = grid.whole_numbers(value)
     dates = grid.column(date)
     digits = np.array([_as_digits(text) for text in dates.texts])

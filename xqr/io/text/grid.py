@@ -14,7 +14,6 @@ import pandas as pd
 
 from xqr.core.errors import InputError
 from xqr.io.source import Source, encoding_of
-from xqr.io.text.blanks import with_blanks
 from xqr.io.text.spellings import PLAIN_NUMBER, is_missing
 
 Row: TypeAlias = tuple[int, list[str]]  # the line's number, and its cells
@@ -174,12 +173,15 @@ def grid_of_rows(source: Source, rows: list[Row]) -> Grid:
     return Grid(source, lines, [Column.of(cells) for cells in columns])
 
 
-def grid_of_text(source: Source, text: str, separator: str, skipped: int = 0) -> Grid:
+def rows_of_text(source: Source, text: str, separator: str, skipped: int) -> list[Row]:
     """Return the rows after the first `skipped` lines."""
     body = "".join(text.split("\n", skipped)[skipped:])
-    text = "\n" * skipped + body
-    rows = split(source, text, separator)
-    return grid_of_rows(source, with_blanks(source, text, rows) if separator == " " else rows)
+    return split(source, "\n" * skipped + body, separator)
+
+
+def grid_of_text(source: Source, text: str, separator: str, skipped: int = 0) -> Grid:
+    """Return those rows by column."""
+    return grid_of_rows(source, rows_of_text(source, text, separator, skipped))
 
 
 def _distinct(cells: pd.Series) -> Column:
@@ -261,21 +263,16 @@ def _after_lines(raw: bytes, skipped: int) -> bytes:
     return _LINE_END.sub(b"\n", body) if b"\r\r" in body[:65536] else body
 
 
-def _has_short_rows(grid: Grid, body: bytes, width: int) -> bool:
-    """Return whether some lines lack cells, which between spaces only their places can tell."""
-    suspects = np.flatnonzero(grid.filled(0) & ~grid.filled(width - 1))
-    if not suspects.size:
-        return False
-    lines = body.splitlines()
-    return any(
-        lines[row].lstrip()[:1].isdigit() and len(lines[row].split()) < width for row in suspects
-    )
-
-
-def _quickly(
-    source: Source, separator: str, skipped: int, numeric: Collection[int], decimal: str
+def large_grid(
+    source: Source, separator: str, skipped: int, numeric: Collection[int], decimal: str = "."
 ) -> Grid | None:
-    """Return the rows of a large file, or None if it needs more care than pandas takes."""
+    """Return the rows after `skipped` lines, whose `numeric` columns are likely numbers.
+
+    It is None for a small file, and for one that needs more care than pandas takes.
+    """
+    if source.path.stat().st_size < LARGE_BYTES:
+        return None
+    numeric = set(numeric)
     body = _after_lines(source.content(), skipped)
     if encoding_of(source.start) != "utf-8" or b"\0" in body or b"\x1a" in body:
         return None
@@ -304,18 +301,5 @@ def _quickly(
                 used |= grid.filled(index)
                 if used.all():
                     break
-            if separator == " " and _has_short_rows(grid, body, len(sample[0][1])):
-                return None
             return grid.take(np.flatnonzero(used))
     return None
-
-
-def grid_of_file(
-    source: Source, separator: str, skipped: int, numeric: Collection[int] = (), decimal: str = "."
-) -> Grid:
-    """Return the rows after the first `skipped` lines. `numeric` columns are likely numbers."""
-    if source.path.stat().st_size >= LARGE_BYTES:
-        grid = _quickly(source, separator, skipped, set(numeric), decimal)
-        if grid is not None:
-            return grid
-    return grid_of_text(source, source.text(), separator, skipped)

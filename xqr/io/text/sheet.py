@@ -10,7 +10,8 @@ import numpy as np
 
 from xqr.io.source import Source, UnknownFormatError, decoded
 from xqr.io.stations import names_stations
-from xqr.io.text.grid import Grid, Row, grid_of_file, grid_of_rows, grid_of_text, split
+from xqr.io.text.blanks import is_data, with_blanks
+from xqr.io.text.grid import Grid, Row, grid_of_rows, large_grid, rows_of_text, split
 from xqr.io.text.moments import Moments
 from xqr.io.text.spellings import (
     PLAIN_NUMBER,
@@ -31,8 +32,8 @@ _SEPARATORS = "\t;|, "  # the comma comes late, since it may be the decimal mark
 _SAMPLE = 400  # rows that show the separator and the column of times
 _SAMPLE_BYTES = 2**17
 _NO_TABLE = (
-    "As a table, it has no column of years or dates beside its values; write years with four "
-    "digits, dates as 2000-01-31, and call the column 'year' or 'date'"
+    "As a table, it has no column of years or dates beside its values; in every row, write "
+    "years with four digits or dates as 2000-01-31, and call the column 'year' or 'date'"
 )
 
 
@@ -350,10 +351,22 @@ def _lines_above(layout: _Layout) -> int:
     return layout.above[-1][0] if layout.above else 0
 
 
+def _header(layout: _Layout) -> Row | None:
+    row = _header_row(layout)
+    return None if row is None else layout.rows[row]
+
+
+def _grid_of_text(source: Source, text: str, layout: _Layout) -> Grid:
+    rows = rows_of_text(source, text, layout.separator, _lines_above(layout))
+    if layout.separator == " ":
+        rows = with_blanks(source, text, rows, _header(layout))
+    return grid_of_rows(source, rows)
+
+
 def sheets_of_text(source: Source, text: str) -> list[Sheet]:
     """Return the tables in a text. Titles, notes and empty rows are left out."""
     layout = _layout_of_text(source, text)
-    return _sheets(layout, grid_of_text(source, text, layout.separator, _lines_above(layout)))
+    return _sheets(layout, _grid_of_text(source, text, layout))
 
 
 def _first_lines(source: Source) -> str:
@@ -369,8 +382,7 @@ def _first_lines(source: Source) -> str:
 
 def _plain_columns(source: Source, layout: _Layout) -> tuple[list[int], str]:
     """Return the columns whose first cells are plain numbers, and the decimal mark of those."""
-    header = _header_row(layout)
-    names = [] if header is None else layout.rows[header][1]
+    _, names = _header(layout) or (0, [])
     rows = [cells for _, cells in layout.data[:20]]
     columns = {
         index: {text for cells in rows if not is_missing(text := _cell(cells, index))}
@@ -392,9 +404,30 @@ def _plain_columns(source: Source, layout: _Layout) -> tuple[list[int], str]:
     return plain, decimal or "."
 
 
+def _may_have_blanks(grid: Grid, layout: _Layout) -> bool:
+    """Return whether some rows between spaces lack cells, which only their places can tell."""
+    _, names = _header(layout) or (0, [])
+    width = sum(map(bool, names)) or max(_width(cells) for _, cells in layout.data)
+    if width > len(grid.cells):
+        return True
+    suspect = ~grid.filled(width - 1)
+    if not isinstance(grid.cells[width - 1], np.ndarray):  # a remark may have moved up
+        has_word = grid.column(width - 1).each(_is_word, bool)
+        suspect |= has_word & grid.column(width - 1).each(bare_number, bool).any()
+    if not suspect.any():
+        return False
+    lines = grid.source.text().split("\n")
+    rows = (lines[number - 1].split() for number in grid.lines[suspect])
+    return any(
+        (len(cells) < width or _is_word(cells[width - 1])) and is_data(cells) for cells in rows
+    )
+
+
 def sheets_of_file(source: Source) -> list[Sheet]:
     """Return the tables in a text file."""
     layout = _layout_of_text(source, _first_lines(source))
     numeric, decimal = _plain_columns(source, layout)
-    grid = grid_of_file(source, layout.separator, _lines_above(layout), numeric, decimal)
+    grid = large_grid(source, layout.separator, _lines_above(layout), numeric, decimal)
+    if grid is None or (layout.separator == " " and _may_have_blanks(grid, layout)):
+        grid = _grid_of_text(source, source.text(), layout)
     return _sheets(layout, grid)
