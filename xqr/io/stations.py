@@ -53,6 +53,7 @@ class Samples:
     stations: np.ndarray
     order: np.ndarray  # of the stations, among those of the column
     places: np.ndarray  # in the flattened (time, station)
+    has_repeats: bool
 
     @classmethod
     def of(cls, source: Source, times: np.ndarray, stations: Column, series: int) -> Self:
@@ -66,7 +67,9 @@ class Samples:
         if cells * max(series / 20, 1) > _SPARSEST * len(times) + 10**7:
             raise InputError(f"the stations of {source} have hardly a time in common; {remedy}")
         places = rows * len(labels) + np.argsort(order)[stations.codes]
-        return cls(source, axis, labels[order], order, places)
+        taken = np.zeros(cells, bool)
+        taken[places] = True
+        return cls(source, axis, labels[order], order, places, int(taken.sum()) < len(places))
 
     def spread(self, name: str, values: np.ndarray, rows: Any = slice(None)) -> np.ndarray:
         """Return the values of some rows as (time, station), with gaps where there are none."""
@@ -76,9 +79,11 @@ class Samples:
             len(self.times) * len(self.stations), "" if is_text else np.nan, values.dtype
         )
         table[places] = values
+        if is_text or not self.has_repeats:
+            return table.reshape(len(self.times), len(self.stations))
         kept = table[places]
-        if not is_text and not np.array_equal(kept, values, equal_nan=True):
-            first = places[((kept != values) & ~(np.isnan(kept) & np.isnan(values))).argmax()]
+        if (lost := (kept != values) & ~(np.isnan(kept) & np.isnan(values))).any():
+            first = places[lost.argmax()]
             time, station = divmod(first, len(self.stations))
             when = str(self.times[time]).removesuffix(".000000000").removesuffix("T00:00:00")
             raise InputError(

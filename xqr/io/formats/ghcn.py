@@ -136,7 +136,8 @@ def _of_rows(source: Source, first: _FirstRow) -> _Records:
             "units, such as tenths of a degree; if they are not, give each element a column"
         )
     numeric = [date, value, hour] if first.parts["date"].isdecimal() else [value, hour]
-    grid = large_grid(source, first.separator, first.skipped, numeric)
+    other_flags = set(range(value + 1, hour)) - {quality}
+    grid = large_grid(source, first.separator, first.skipped, numeric, unused=other_flags)
     grid = grid or grid_of_text(source, source.text(), first.separator, first.skipped)
     grid = grid.cut_or_padded(hour + 1)
     numbers = grid.whole_numbers(value)

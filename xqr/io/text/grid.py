@@ -185,13 +185,9 @@ def grid_of_text(source: Source, text: str, separator: str, skipped: int = 0) ->
 
 
 def _distinct(cells: pd.Series) -> Column:
-    if isinstance(cells.dtype, pd.CategoricalDtype):
-        if cells.cat.categories.inferred_type != "string" or cells.hasnans:
-            raise TypeError("pandas has made numbers of some texts")
-        codes, used = pd.factorize(cells.cat.codes.to_numpy())
-        return Column(cells.cat.categories[used].tolist(), codes)
     texts = cells.to_numpy(object)
-    if (texts[1:] > texts[:-1]).all():  # as times are; this is quicker than looking for repeats
+    # Times that only rise have no repeats, and to see that is quicker than to look for some.
+    if all((part[1:] > part[:-1]).all() for part in (texts[:: len(texts) // 99 + 1], texts)):
         return Column(texts.tolist(), np.arange(len(texts)))
     return Column.of(texts)
 
@@ -210,31 +206,49 @@ def _text_column(cells: pd.Series) -> Column:
     return Column(clean.texts, clean.codes[raw.codes])
 
 
+@dataclass(frozen=True)
+class _Body:
+    """The part of a file after its heading."""
+
+    source: Source
+    raw: bytes
+    start: int
+    skipped: int
+
+    @classmethod
+    def after(cls, source: Source, skipped: int) -> Self:
+        raw = source.content()
+        if b"\r\r" in raw[:65536]:
+            raw = _LINE_END.sub(b"\n", raw)
+        start = 3 if raw.startswith(b"\xef\xbb\xbf") else 0
+        for _, end in zip(range(skipped), _LINE_END.finditer(raw), strict=False):
+            start = end.end()
+        return cls(source, raw, start, skipped)
+
+    def read(self, **options: Any) -> pd.DataFrame:
+        """Return the cells. pandas is quicker on a path, if it counts the heading as we do."""
+        heading = self.raw[: self.start].replace(b"\r\n", b"\n")
+        is_plain = b"\r" not in heading and not any(n.count(b'"') % 2 for n in heading.split(b"\n"))
+        if is_plain and len(self.raw) == self.source.path.stat().st_size:
+            path = self.source.path.resolve()
+            return pd.read_csv(path, skiprows=self.skipped, compression=None, **options)
+        content = io.BytesIO(self.raw)
+        content.seek(self.start)
+        return pd.read_csv(content, **options)
+
+
 def _with_pandas(
-    body: bytes,
-    width: int,
-    numeric: Collection[int],
-    sample: list[Row],
-    by_category: bool,
-    **options: Any,
-) -> list[Any]:
+    body: _Body, width: int, numeric: Collection[int], gaps: list[str], **options: Any
+) -> list[pd.Series]:
     """Return the columns: as numbers, those of `numeric` that hold nothing else."""
-    seen = {cell for _, cells in sample for cell in cells}
-    gaps = ["", "NA", *filter(is_missing, seen - {"", "NA"})]
-    kinds = dict.fromkeys(range(width), "object")
-    if by_category:  # which is quick for texts that repeat, and slow for times of day
-        for index, cell in enumerate(sample[0][1]):
-            is_moment = ":" in cell and len(cell) > 10
-            kinds[index] = "object" if is_moment or PLAIN_NUMBER.fullmatch(cell) else "category"
 
     def read(numbers: Collection[int], chosen: list[int] | None = None) -> pd.DataFrame:
-        return pd.read_csv(
-            io.BytesIO(body),
+        return body.read(
             header=None,
             names=range(width),
             usecols=chosen,
             index_col=False,
-            dtype={index: kind for index, kind in kinds.items() if index not in numbers},
+            dtype={index: object for index in range(width) if index not in numbers},
             na_values=dict.fromkeys(numbers, gaps),
             keep_default_na=False,
             skip_blank_lines=False,
@@ -249,57 +263,62 @@ def _with_pandas(
         mixed = [index for index in numeric if columns[index].dtype.kind not in "iuf"]
         if mixed:
             columns |= dict(read((), mixed).items())
-    return [
-        cells.to_numpy(float) if cells.dtype.kind in "iuf" else _text_column(cells)
-        for cells in columns.values()
-    ]
+    return list(columns.values())
 
 
-def _after_lines(raw: bytes, skipped: int) -> bytes:
-    start = 3 if raw.startswith(b"\xef\xbb\xbf") else 0
-    for _, end in zip(range(skipped), _LINE_END.finditer(raw), strict=False):
-        start = end.end()
-    body = raw[start:]
-    return _LINE_END.sub(b"\n", body) if b"\r\r" in body[:65536] else body
+def _as_cells(column: pd.Series, is_used: bool) -> Column | np.ndarray:
+    if not is_used:
+        return Column([""], np.zeros(len(column), np.int8))
+    return column.to_numpy(float) if column.dtype.kind in "iuf" else _text_column(column)
+
+
+def _without_empty_rows(grid: Grid) -> Grid:
+    used = np.zeros(len(grid), bool)
+    for index in range(len(grid.cells)):
+        used |= grid.filled(index)
+        if used.all():
+            break
+    return grid.take(np.flatnonzero(used))
 
 
 def large_grid(
-    source: Source, separator: str, skipped: int, numeric: Collection[int], decimal: str = "."
+    source: Source,
+    separator: str,
+    skipped: int,
+    numeric: Collection[int],
+    decimal: str = ".",
+    unused: Collection[int] = (),
 ) -> Grid | None:
     """Return the rows after `skipped` lines, whose `numeric` columns are likely numbers.
 
-    It is None for a small file, and for one that needs more care than pandas takes.
+    It is None for a small file, and for one that needs more care than pandas takes. Between spaces,
+    a column that some rows lack stays text, so that those rows can be told from gaps. The `unused`
+    columns come back empty.
     """
-    if source.path.stat().st_size < LARGE_BYTES:
+    if source.path.stat().st_size < LARGE_BYTES or encoding_of(source.start) != "utf-8":
         return None
-    numeric = set(numeric)
-    body = _after_lines(source.content(), skipped)
-    if encoding_of(source.start) != "utf-8" or b"\0" in body or b"\x1a" in body:
-        return None
-    start = body[:65536].decode("latin-1").replace("\r", "\n")
-    if not (sample := split(source, start, separator)):
+    body = _Body.after(source, skipped)
+    first_lines = body.raw[body.start : body.start + 65536].decode("latin-1").replace("\r", "\n")
+    sample = split(source, first_lines, separator)
+    if not sample or b"\0" in body.raw or b"\x1a" in body.raw:
         return None
     width = max(*(len(cells) for _, cells in sample), max(numeric, default=0) + 1)
-    options = {"sep": r"\s+" if separator == " " else separator, "decimal": decimal}
-    by_category = True
-    for _ in range(5):
+    gaps = {"", "NA", *filter(is_missing, {cell for _, cells in sample for cell in cells})}
+    options = {"sep": separator, "decimal": decimal}
+    if separator == " ":
+        options["sep"] = r"\s+"
+        gaps.remove("")
+    for _ in range(4):
         try:
-            cells = _with_pandas(body, width, numeric, sample, by_category, **options)
-        except TypeError:
-            by_category = False
+            columns = _with_pandas(body, width, set(numeric), sorted(gaps), **options)
+            cells = [_as_cells(column, k not in unused) for k, column in enumerate(columns)]
         except UnicodeDecodeError:
             options["encoding"] = "cp1252"
-        except (ValueError, pd.errors.ParserWarning) as error:
-            if not isinstance(error, pd.errors.ParserError):
-                return None
+        except pd.errors.ParserError:
             width += 8  # for remarks at the ends of later rows
+        except (TypeError, ValueError, pd.errors.ParserWarning):
+            return None
         else:
-            count = len(cells[0].codes if isinstance(cells[0], Column) else cells[0])
-            grid = Grid(source, skipped + 1 + np.arange(count), cells, decimal)
-            used = np.zeros(count, bool)
-            for index in range(width):
-                used |= grid.filled(index)
-                if used.all():
-                    break
-            return grid.take(np.flatnonzero(used))
+            lines = skipped + 1 + np.arange(len(columns[0]))
+            return _without_empty_rows(Grid(source, lines, cells, decimal))
     return None

@@ -410,10 +410,12 @@ def _may_have_blanks(grid: Grid, layout: _Layout) -> bool:
     width = sum(map(bool, names)) or max(_width(cells) for _, cells in layout.data)
     if width > len(grid.cells):
         return True
+    last = grid.cells[width - 1]
+    if isinstance(last, np.ndarray):
+        return False
     suspect = ~grid.filled(width - 1)
-    if not isinstance(grid.cells[width - 1], np.ndarray):  # a remark may have moved up
-        has_word = grid.column(width - 1).each(_is_word, bool)
-        suspect |= has_word & grid.column(width - 1).each(bare_number, bool).any()
+    if any(map(bare_number, last.texts)):  # a remark may have moved up
+        suspect |= last.each(_is_word, bool)
     if not suspect.any():
         return False
     lines = grid.source.text().split("\n")
