@@ -50,7 +50,12 @@ def test_the_advice_for_a_column_of_each_station_works(run, refusal, folder):
 
 
 @pytest.mark.parametrize(
-    "damage", [lambda model: model.assign_attrs(xqr_settings="{"), lambda m: m.drop_vars("coef")]
+    "damage",
+    [
+        lambda model: model.assign_attrs(xqr_settings="{"),
+        lambda model: model.drop_vars("coef"),
+        lambda model: model.drop_vars("quantile"),
+    ],
 )
 def test_a_damaged_model_is_named(run, refusal, damage):
     run("fit rain.nc index.nc -o model.nc")

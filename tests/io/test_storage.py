@@ -1,6 +1,7 @@
 """Files that are shared, changed, damaged or locked give the right numbers or a message."""
 
 import os
+import pickle
 import shutil
 import sys
 
@@ -14,6 +15,7 @@ from numpy.testing import assert_allclose
 import xqr
 from tests.archives.processes import output, python
 from tests.synthetic import dates, index_and_rain
+from xqr.core.upstream.of_xarray import NETCDF_LOCK
 from xqr.io import stored
 
 RAIN = index_and_rain(dates("2001-01-01", 72, "MS"), shape=(20, 30))[1]
@@ -72,6 +74,26 @@ def test_threads_open_sound_and_corrupt_files_at_once(archive):
     corrupt(archive / "rain_2005.nc")
     with python(THREADS, cwd=archive) as process:
         assert output(process) == f"{float(RAIN[:36].sum()):.3f}|rain_2005.nc cannot be read"
+
+
+ON_A_WORKER = """
+import pickle, threading
+
+with open("task", "rb") as file:
+    lock, data = pickle.load(file)
+reader = threading.Thread(target=lambda: data.compute(scheduler="sync"))
+with lock:
+    reader.start()
+    reader.join(2)
+    print("waits" if reader.is_alive() else "reads")
+"""
+
+
+def test_another_process_reads_under_the_lock_that_came_with_the_data(archive):
+    task = NETCDF_LOCK, xqr.open_dataset(archive / "rain_*.nc")
+    (archive / "task").write_bytes(pickle.dumps(task))
+    with python(ON_A_WORKER, cwd=archive) as process:
+        assert output(process) == "waits"
 
 
 def cut(path):

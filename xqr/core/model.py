@@ -236,8 +236,9 @@ def read_model(
             f"the model has format {number}, but xqr {VERSION} reads formats up to {FORMAT}; "
             "upgrade xqr",
         )
-    labelled_dims = [dim for dim in ("quantile", "term") if dim in model.dims]
-    require_variables(model, labelled_dims, "keep it when selecting variables")
+    needed = ("term", "quantile") if settings["statistic"] == "quantiles" else ("term",)
+    axes = [dim for dim in needed if dim in model.dims]
+    require_variables(model, axes, "keep it when selecting variables")
     if kinds is not None and kind not in kinds:
         raise InputError(f"{purpose} needs a model from {listed(kinds, 20)}, not {kind!r}")
     return kind, _as_it_stands(model, settings)

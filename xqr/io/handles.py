@@ -101,19 +101,20 @@ class Handle:
 
         self._path = path
         self._label = label
+        self._lock = NETCDF_LOCK  # on a worker, xarray's arrays use its copy and not the local one
         self._one_of_many = one_of_many
         self._stays_open = True
         status = path.stat()
         version = status.st_ino, status.st_mtime_ns, status.st_size
         opener: Any = _with_small_caches if one_of_many else netCDF4.Dataset
         self._manager = xr.backends.CachingFileManager(
-            opener, path, mode="r", lock=NETCDF_LOCK, manager_id=version
+            opener, path, mode="r", lock=self._lock, manager_id=version
         )
 
     @contextmanager
     def briefly(self) -> Iterator[Any]:
         """Yield a handle of its own, through which strings too can be read."""
-        with NETCDF_LOCK:
+        with self._lock:
             # An earlier handle would lend its state, which is stale if the file has changed.
             earlier = _handles.setdefault(self._path, weakref.WeakSet())
             for other in list(earlier):
@@ -129,7 +130,7 @@ class Handle:
     @contextmanager
     def kept(self) -> Iterator[Any]:
         """Yield the cached handle, for reading numbers."""
-        with NETCDF_LOCK:
+        with self._lock:
             _require_unlocked(self._path, self._label)
             try:
                 with self._manager.acquire_context(needs_lock=False) as file:
