@@ -139,6 +139,8 @@ def test_six_other_columns_get_no_names(opened, values):
         (samples.MET_OFFICE.replace("29.3", "    "), "line 7: expected 5 numbers"),
         (samples.PSL.split("  -9.90")[0], "line 3: expected the next year"),
         (samples.PSL.split("\n2001 ")[0], "ends before 2001"),
+        (samples.RCLIMDEX.replace(" 27 ", ' "7 ') + "\n\n", "quote"),
+        (samples.CPT_GRID.replace("T=1982-12/1983-02", "T=1982-12/1-83-02"), "no date or season"),
         (samples.ONI.replace("NDJ", "NOV"), "line 3: expected a season"),
         (samples.RCLIMDEX.replace("29 -99.9", "29 1"), "line 3: there is no such date"),
     ],

@@ -64,7 +64,9 @@ def _warn_of_short_rows(source: Source, rows: list[Row], width: int) -> None:
 def with_blanks(source: Source, text: str, rows: list[Row], header: Row | None) -> list[Row]:
     """Put each cell under the column that it stands in."""
     lines = text.split("\n")
-    data = [row for row in rows if is_data(row[1]) and '"' not in lines[row[0] - 1]]
+    # Quotes can make one cell of several words, or of several lines.
+    plain = [row for row in rows if len(lines[row[0] - 1].split()) == sum(map(bool, row[1]))]
+    data = [row for row in plain if is_data(row[1])]
     if not data:
         return rows
     words = [list(_WORD.finditer(lines[number - 1].expandtabs())) for number, _ in data]
