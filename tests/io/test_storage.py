@@ -129,6 +129,14 @@ def test_what_has_yet_to_be_read_cannot_be_written_over(archive, monkeypatch, pa
     xr.testing.assert_equal(xr.load_dataarray(archive / "rain_2001.nc"), RAIN[:12])
 
 
+def test_a_refused_archive_leaves_no_file_open(archive):
+    (archive / "rain_2007.nc").touch()
+    with pytest.raises(xqr.InputError, match="is empty") as caught:
+        xqr.open_dataset(archive / "rain_*.nc")
+    RAIN[:12].to_netcdf(archive / "rain_2001.nc")  # while the error still refers to what was opened
+    assert "rain_2007.nc" in str(caught.value)
+
+
 def test_a_file_that_was_copied_over_is_read_anew(archive, monkeypatch):
     monkeypatch.setattr(stored, "SMALL_BYTES", 0)
     earlier = xqr.open_dataset(path := archive / "rain_2001.nc")

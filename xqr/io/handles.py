@@ -20,6 +20,7 @@ import xarray as xr
 from xqr.core.errors import InputError
 from xqr.core.memory import memory_limit
 from xqr.core.upstream.of_xarray import NETCDF_LOCK
+from xqr.io.source import version_of
 
 _TINY_BYTES = 2**21  # to copy so little is quicker than to look for other handles
 _COPIED_BYTES = 2**28  # more is mapped, which crashes if the file is cut just then
@@ -104,11 +105,9 @@ class Handle:
         self._lock = NETCDF_LOCK  # on a worker, xarray's arrays use its copy and not the local one
         self._one_of_many = one_of_many
         self._stays_open = True
-        status = path.stat()
-        version = status.st_ino, status.st_mtime_ns, status.st_size
         opener: Any = _with_small_caches if one_of_many else netCDF4.Dataset
         self._manager = xr.backends.CachingFileManager(
-            opener, path, mode="r", lock=self._lock, manager_id=version
+            opener, path, mode="r", lock=self._lock, manager_id=version_of(path)
         )
 
     @contextmanager

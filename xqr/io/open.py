@@ -19,7 +19,7 @@ from xqr.io.containers import unpacked
 from xqr.io.formats import known
 from xqr.io.join import Keep
 from xqr.io.paths import Paths, expand
-from xqr.io.source import Contents, GroupError, NoDataError, Source, UnknownFormatError
+from xqr.io.source import Contents, GroupError, NoDataError, Source, UnknownFormatError, version_of
 from xqr.io.stored import SMALL_BYTES
 
 Chunks: TypeAlias = Mapping[Any, Any] | int | Literal["auto"] | None
@@ -42,9 +42,7 @@ def _lazily(data: xr.Dataset, source: Source, name: str, chunks: Chunks) -> xr.D
     # A store's own time stamp does not change with its content, so only files get a fixed name.
     token = None
     if (path := source.path.resolve()).is_file():
-        status = path.stat()
-        version = status.st_ino, status.st_mtime_ns, status.st_size
-        token = str((path, version, name, source.dayfirst, source.decimal))
+        token = str((path, version_of(path), name, source.dayfirst, source.decimal))
     try:
         chunked = data.chunk(wanted, token=token)
         return data.assign({key: chunked.variables[key] for key in data.data_vars})
@@ -91,7 +89,6 @@ def _members(archive: Source, members: list[Source]) -> list[tuple[Source, Conte
         members = [replace(members[names.index(archive.group)], group=None)]
     size = sum(member.path.stat().st_size for member in members)
     lazy = archive.lazy or (len(members) > 1 and size > SMALL_BYTES)
-    read_endings: set[str] = set()
     unread = []
     found = []
     for member in members:
@@ -107,10 +104,10 @@ def _members(archive: Source, members: list[Source]) -> list[tuple[Source, Conte
                 raise
             unread += [member.label] if isinstance(error, UnknownFormatError) else []
             continue
-        read_endings.add(member.label.rpartition(".")[2])
         found.append((member, contents))
-    if not read_endings:
+    if not found:
         raise InputError(f"{archive} holds no data in a known format, only {listed(names)}")
+    read_endings = {member.label.rpartition(".")[2] for member, _ in found}
     doubtful = [label for label in unread if label.rpartition(".")[2] in read_endings]
     if doubtful := [label for label in doubtful if "readme" not in label.lower()]:
         warn(f"{listed(doubtful, 3)} cannot be read, and is left out; open it alone to see why")
@@ -203,16 +200,20 @@ def open_dataset(
     sources = [Source(file, str(file), file.stem, group, dayfirst, decimal, lazy) for file in files]
     opened: list[xr.Dataset] = []
     parts = []
-    for source, contents in chain.from_iterable(map(_contents, sources)):
-        several = len(contents) > 1
-        for name, raw in _chosen(source, contents).items():
-            opened.append(raw)
-            data = _prepare(raw, source, name, chunks)
-            data.encoding = {"groups": list(contents) if several else []} | raw.encoding
-            label = f"{source} ({name})" if several else source.label
-            stem = name if several and len(sources) == 1 else source.stem
-            parts.append(Part(label, stem, data, "source" not in raw.encoding, name))
-    data = _combined(parts, keep, stations, sources[0] if len(sources) == 1 else None)
+    try:
+        for source, contents in chain.from_iterable(map(_contents, sources)):
+            several = len(contents) > 1
+            for name, raw in _chosen(source, contents).items():
+                opened.append(raw)
+                data = _prepare(raw, source, name, chunks)
+                data.encoding = {"groups": list(contents) if several else []} | raw.encoding
+                label = f"{source} ({name})" if several else source.label
+                stem = name if several and len(sources) == 1 else source.stem
+                parts.append(Part(label, stem, data, "source" not in raw.encoding, name))
+        data = _combined(parts, keep, stations, sources[0] if len(sources) == 1 else None)
+    except BaseException:
+        _close_all(opened)
+        raise
     data.encoding |= {key: parts[0].data.encoding[key] for key in ("format", "groups")}
     data.set_close(partial(_close_all, opened))
     return data

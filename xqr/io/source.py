@@ -47,6 +47,12 @@ class GroupError(InputError):
         super().__init__(problem + remedy)
 
 
+def version_of(path: Path) -> tuple[int, int, int]:
+    """Return what changes when a file is written or replaced."""
+    status = path.stat()
+    return status.st_ino, status.st_mtime_ns, status.st_size
+
+
 def encoding_of(raw: bytes) -> str:
     """Return a wide encoding, if the start of a text shows one, and else UTF-8."""
     for mark, name in _BYTE_ORDER_MARKS.items():

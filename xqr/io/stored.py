@@ -16,7 +16,7 @@ from xqr.core.errors import InputError
 from xqr.core.model import kind_of
 from xqr.core.reading.fills import default_fill
 from xqr.core.upstream.of_xarray import Key, read_on_demand
-from xqr.io.source import GroupError, Source
+from xqr.io.source import GroupError, Source, version_of
 
 SMALL_BYTES = 2**24  # a file with no more than this is read at once, and then no longer needed
 
@@ -31,13 +31,11 @@ class Watch:
         self._label = source.label
         self._folder = source.folder
         self._host = platform.node()
-        status = self.path.stat()
-        self._version = status.st_size, status.st_mtime_ns
-        self._inode = status.st_ino
+        self._inode, *self._version = version_of(self.path)
 
     def _require_unchanged(self) -> None:
         try:
-            status = self.path.stat()
+            inode, *version = version_of(self.path)
         except OSError as error:
             remedy = "keep it in place, also for any workers, until the result is computed"
             if self._folder is not None:
@@ -46,8 +44,8 @@ class Watch:
                 f"{self._label} was opened, but can no longer be read ({error.strerror}); {remedy}"
             ) from error
         # Another machine may number the same file differently.
-        replaced = status.st_ino != self._inode and platform.node() == self._host
-        if replaced or (status.st_size, status.st_mtime_ns) != self._version:
+        replaced = inode != self._inode and platform.node() == self._host
+        if replaced or version != self._version:
             raise InputError(
                 f"{self._label} has changed since it was opened; open it again, once nothing "
                 "writes to it"

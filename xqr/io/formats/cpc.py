@@ -26,10 +26,9 @@ _MIDDLE_MONTH = {(3 * INITIALS)[10 + month : 13 + month]: month for month in ran
 def recognises(source: Source) -> bool:
     """Return whether the file has one of the centre's three headers."""
     head = source.head
-    has_quirks = _MISSING.search(head) or _RUN_TOGETHER.search(head)
-    return bool(
-        _SEASONS.match(head) or _REGIONS.match(head) or (_MONTHS.search(head) and has_quirks)
-    )
+    if _SEASONS.match(head) or _REGIONS.match(head):
+        return True
+    return bool(_MONTHS.search(head) and (_MISSING.search(head) or _RUN_TOGETHER.search(head)))
 
 
 def _of_seasons(source: Source, text: str, header: re.Match[str]) -> xr.Dataset:

@@ -176,7 +176,7 @@ def read(source: Source) -> Contents:
     records = _of_fixed_width(source) if row is None else _of_rows(source, row)
     if not all(re.fullmatch(r"[A-Z][A-Z0-9]{3}", name) for name in records.elements.texts):
         raise InputError(f"{source} has a row without a GHCN element; check its third column")
-    stations = records.stations or Column([""], np.zeros(len(records.dates), np.int64))
+    stations = records.stations or Column.empty(len(records.dates))
     samples = Samples.of(source, as_axis(records.dates), stations, len(records.elements.texts))
     data = xr.Dataset(coords={"time": samples.times, "station": samples.stations})
     for code, rows in pd.RangeIndex(len(records.dates)).groupby(records.elements.codes).items():

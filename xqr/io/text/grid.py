@@ -45,6 +45,11 @@ class Column:
         codes, texts = pd.factorize(np.asarray(cells, object))
         return cls(texts.tolist(), codes)
 
+    @classmethod
+    def empty(cls, rows: int) -> Self:
+        """Return a column with nothing in so many rows."""
+        return cls([""], np.zeros(rows, np.int8))
+
     def __getitem__(self, row: int | np.integer) -> str:
         """Return one cell."""
         return self.texts[self.codes[row]]
@@ -116,7 +121,7 @@ class Grid:
 
     def cut_or_padded(self, width: int) -> Self:
         """Return so many columns."""
-        empty = Column([""], np.zeros(len(self), np.int8))
+        empty = Column.empty(len(self))
         return replace(self, cells=(self.cells + [empty] * width)[:width])
 
     def with_width(self, width: int) -> Self:
@@ -268,7 +273,7 @@ def _with_pandas(
 
 def _as_cells(column: pd.Series, is_used: bool) -> Column | np.ndarray:
     if not is_used:
-        return Column([""], np.zeros(len(column), np.int8))
+        return Column.empty(len(column))
     return column.to_numpy(float) if column.dtype.kind in "iuf" else _text_column(column)
 
 

@@ -166,7 +166,7 @@ def _description(title: str, values: Values, rows: np.ndarray) -> np.ndarray:
 def _arranged(source: Source, axis: TimeAxis, columns: Columns) -> xr.Dataset:
     """Give several stations a dimension. Names and positions become coordinates, also for one."""
     count = len(axis.values)
-    key, stations = _station_column(columns) or ("", Column([""], np.zeros(count, np.int64)))
+    key, stations = _station_column(columns) or ("", Column.empty(count))
     if key and "" in stations.texts and len(stations.texts) > 1:
         raise InputError(f"{source} has rows without a {key!r}; write the station in every row")
     first_rows = pd.Series(stations.codes).drop_duplicates().index.to_numpy()
