@@ -15,7 +15,7 @@ Settings: TypeAlias = dict[str, Any]
 # What a model has where its method lacks the option, so that no reader need ask if a key is there.
 _DEFAULTS: dict[str, Any] = {
     **dict.fromkeys(("target", "time", "statistic", "by", "cv", "regrid", "censor", "direction")),
-    **dict.fromkeys(("lag", "stamp", "anomaly", "span", "coordinates", "local")),
+    **dict.fromkeys(("lag", "stamp", "anomaly", "span", "coordinates", "local", "subject")),
     "traits": {},
     **dict.fromkeys(("cells", "terms", "hindcasts"), ()),
 }

@@ -7,6 +7,9 @@ import xarray as xr
 
 from xqr.core.errors import warn
 
+# A coordinate of a model with dry=, and so of all its results: the cells left out in any season.
+DRY_MASK = "dry_mask"
+
 
 class Status(IntFlag):
     """Bits that add up; 0 is a good fit. Saved models hold these numbers, so they never change."""

@@ -12,6 +12,7 @@ from xqr.core.joined import each_part
 from xqr.core.model import described, kind_of, make_array, require_variables
 from xqr.core.reading.leads import marked_valid
 from xqr.core.settings import Settings
+from xqr.core.subject import SUBJECT
 from xqr.core.units import ANOMALY
 from xqr.methods.kinds import read_kind
 from xqr.regression.apply import each_lead
@@ -138,6 +139,7 @@ def predict(
     what = "quantile of " if "quantile" in prediction.coords else ""
     name = settings["target"]
     prediction = described(prediction, f"predicted {what}{name}", settings["units"])
+    prediction.attrs[SUBJECT] = settings["subject"] or name
     if settings["anomaly"]:
         prediction.attrs[ANOMALY] = settings["anomaly"]
     return make_array(prediction, "prediction", model)

@@ -19,6 +19,7 @@ from xqr.core.reading.leads import at_same_lead, find_lead, join_leads, several_
 from xqr.core.reading.repairs import in_months
 from xqr.core.reading.traits import Traits, traits_of
 from xqr.core.reading.variables import series_names, tidy
+from xqr.core.subject import subject_of
 from xqr.core.time.groups import By, group_rows
 from xqr.core.time.periods import training_span
 from xqr.core.units import ANOMALY
@@ -98,6 +99,7 @@ def target_settings(y: Field, statistic: Statistic = "quantiles") -> dict[str, A
     return {
         "statistic": statistic,
         "target": y.name,
+        "subject": subject_of(y.data),
         "units": y.units,
         "time": y.time,
         "cells": list(y.cells.dims),

@@ -10,7 +10,15 @@ import xarray as xr
 from xqr.core.axes import find, holds_dates, time_coordinate, time_unit
 from xqr.core.errors import InputError, warn, warning_once
 from xqr.core.reading.field import Field, Issue
-from xqr.core.reading.leads import HOURS_IN, MONTHS_IN, counts_from_one, find_lead, lead_length
+from xqr.core.reading.leads import (
+    HOURS_IN,
+    MONTHS_IN,
+    counts_from_one,
+    find_lead,
+    lead_length,
+    note_lead,
+    noted_lead,
+)
 from xqr.core.reading.repairs import FROM_WHOLE_MONTH
 from xqr.core.time.calendars import (
     MEANING,
@@ -93,6 +101,9 @@ def _issue(starts: xr.DataArray, lead: xr.DataArray) -> Issue | None:
 def _with_noted_starts(field: Field) -> Field:
     """Read the starts of a forecast at its valid times: a mark, or a coordinate as in PyCPT."""
     time = field.data.coords.variables.get(field.time)
+    if (noted := noted_lead(field.data, field.time)) is not None and field.timeline.is_dated:
+        months = np.unique((field.timeline.month_number - noted) % 12 + 1)
+        return replace(field, issue=Issue(tuple(months.tolist()), float(noted), "months"))
     if month := getattr(time, "attrs", {}).get(START_MONTH):
         lead = (field.timeline.month[0] - month) % 12
         return replace(field, issue=Issue((int(month),), float(lead), "months"))
@@ -108,6 +119,13 @@ def _with_noted_starts(field: Field) -> Field:
         return field
     issue = Issue(tuple(np.unique(line.month).tolist()), float(leads[0]), "months")
     return replace(field, issue=issue)
+
+
+def _with_lead_noted(field: Field) -> Field:
+    """Mark a forecast's valid times with its lead, so that what is made of it knows its start."""
+    if field.issue is None or field.issue.unit != "months":
+        return field
+    return replace(field, data=note_lead(field.data, field.time, int(field.issue.lead)))
 
 
 def _one_ensemble(field: Field, members: list[Hashable]) -> Field:
@@ -141,7 +159,7 @@ def at_valid_time(field: Field, members: list[Hashable] | None = None) -> Field:
     """
     name = find_lead(field.data, field.time)
     if name is None:
-        return _with_noted_starts(field)
+        return _with_lead_noted(_with_noted_starts(field))
     if field.data[name].size > 1:
         return field
     data = field.data.squeeze(field.data[name].dims)
@@ -158,7 +176,7 @@ def at_valid_time(field: Field, members: list[Hashable] | None = None) -> Field:
     valid = valid.restamped(times, attrs)
     if holds_dates(starts):  # a forecast valid on 1 January is for January, not for the year
         valid = replace(valid, timeline=replace(valid.timeline, labels=False))
-    return _one_ensemble(valid, members or [])
+    return _with_lead_noted(_one_ensemble(valid, members or []))
 
 
 def leads_as_series(field: Field, months: list[int]) -> Field:
@@ -172,6 +190,7 @@ def leads_as_series(field: Field, months: list[int]) -> Field:
         for i in range(field.data.sizes[along])
     ]
     data = xr.concat([part.data for part in parts], field.time, coords="minimal", compat="override")
+    data = note_lead(data, field.time, None)
     series = Field(data, field.time, read_timeline(data[field.time]), parts[0].issue)
     wanted = np.flatnonzero(np.isin(series.timeline.month, months))
     if len(np.unique(series.timeline.seconds[wanted])) < len(wanted):

@@ -9,6 +9,7 @@ import xarray as xr
 from xqr.core.arguments import AnyData, Data, Name
 from xqr.core.axes import MONTHS_FROM_ONE, attribute, dim_of, find, find_time, time_unit
 from xqr.core.errors import InputError
+from xqr.core.time.calendars import LEAD_MONTHS
 from xqr.core.time.groups import join_results
 
 MONTHS_IN = {"month": 1, "mon": 1, "season": 3, "year": 12, "yr": 12}
@@ -45,6 +46,31 @@ def marked_valid(result: AnyData, name: Hashable | None) -> AnyData:
     result = result.copy(deep=False)
     result.coords[name].variable.attrs[_COUNTED] = "valid"
     return result
+
+
+def note_lead(data: AnyData, time: Hashable | None, months: int | None) -> AnyData:
+    """Mark valid times with the months since their forecast's start; None removes the mark."""
+    if time not in data.coords or data.coords.variables[time].attrs.get(LEAD_MONTHS) == months:
+        return data
+    data = data.copy(deep=False)
+    attrs = data.coords.variables[time].attrs
+    if months is None:
+        del attrs[LEAD_MONTHS]
+    else:
+        attrs[LEAD_MONTHS] = months
+    return data
+
+
+def noted_lead(data: Data, time: Hashable | None) -> int | None:
+    """Return the months from a forecast's start to its valid times, if one number is known."""
+    if time not in data.coords:
+        return None
+    lead = data.coords.get("lead")
+    if lead is not None and _COUNTED in lead.attrs:  # one of several that were joined
+        unit, length = lead_length(lead)
+        return int(length.item() + 1e-4) if unit == "month" and lead.size == 1 else None
+    months = data.coords.variables[time].attrs.get(LEAD_MONTHS)
+    return None if months is None else int(months)
 
 
 def pending_lead(data: Data, dim: Name = None) -> Hashable | None:
@@ -94,7 +120,12 @@ def join_leads(results: list[xr.Dataset], leads: xr.DataArray) -> xr.Dataset:
     attrs |= {k: v for k, v in leads.attrs.items() if k == "units"}
     if counts_from_one(leads):
         attrs[_FROM_ONE] = "yes"
-    return join_results(results, xr.DataArray(leads.values, dims="lead", name="lead", attrs=attrs))
+    joined = join_results(
+        results, xr.DataArray(leads.values, dims="lead", name="lead", attrs=attrs)
+    )
+    for name in list(joined.coords):  # the mark would be that of the first lead
+        joined = note_lead(joined, name, None)
+    return joined
 
 
 def _same_lead(fitted: xr.DataArray, lead: xr.DataArray) -> np.ndarray:

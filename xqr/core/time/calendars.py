@@ -21,6 +21,7 @@ PERIOD = "period_months"  # the length of each value's period, which is centred 
 PERIOD_DAYS = "period_days"  # for a shorter period: the days from the stamp to its start and end
 MEANING = "xqr_stamps"  # they name a "month", "day" or "moment", or are the "predictor"'s
 START_MONTH = "start_month"  # of the forecast that a season was averaged from
+LEAD_MONTHS = "lead_months"  # from the month in which a forecast started to that of its stamp
 ZONE = "time_zone"  # that of times which were turned into UTC
 
 _CALENDARS = {

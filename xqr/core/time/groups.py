@@ -15,16 +15,16 @@ By: TypeAlias = str | Sequence[str] | None
 
 SEASONS = ("DJF", "MAM", "JJA", "SON")
 GROUP_DIMS = ("season", "month")
-_NAMES = (
-    *("JANUARY", "FEBRUARY", "MARCH", "APRIL", "MAY", "JUNE"),
-    *("JULY", "AUGUST", "SEPTEMBER", "OCTOBER", "NOVEMBER", "DECEMBER"),
+MONTH_NAMES = (
+    *("January", "February", "March", "April", "May", "June"),
+    *("July", "August", "September", "October", "November", "December"),
 )
 
 
 def season_months(season: str) -> list[int]:
     """Return the months of a run such as "DJF", "ONDJFM" or "Jul", in the run's order."""
     text = str(season).upper()
-    named = [month for month, name in enumerate(_NAMES, 1) if name.startswith(text)]
+    named = [month for month, name in enumerate(MONTH_NAMES, 1) if name.upper().startswith(text)]
     start = (2 * INITIALS).find(text)
     if start >= 0 and (2 <= len(text) <= 12 or INITIALS.count(text) == 1):
         return [(start + i) % 12 + 1 for i in range(len(text))]

@@ -13,6 +13,7 @@ from xqr.core.errors import InputError, warn, warning_once
 from xqr.core.model import described, is_model, make_array, read_model, require_variables
 from xqr.core.reading.field import Cells, Field
 from xqr.core.settings import Settings
+from xqr.core.subject import SUBJECT, subject_of
 from xqr.core.time.groups import GROUP_DIMS, By
 from xqr.core.time.pairing import require_alike
 from xqr.core.units import as_plain, require_same_units
@@ -295,6 +296,7 @@ def probabilities(
         found = each_lead(fitted, settings, x, dim, from_new_data)
     found = found.set_coords([name for name in (UPPER, CLIMATE) if name in found])
     result = _labelled(found["probability"], limits, exceedance, settings["target"])
+    result.attrs[SUBJECT] = subject_of(model if is_model(model) else array)
     if limits.levels is not None and (groups := by or settings["by"]):
         result.attrs["category_by"] = groups if isinstance(groups, str) else " ".join(groups)
     return make_array(

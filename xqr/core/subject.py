@@ -1,0 +1,84 @@
+"""What a forecast is of, for when and from when, in words: "Rain, OND 2020, from September"."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xqr.core.arguments import Data
+from xqr.core.axes import find_time, time_coordinate
+from xqr.core.model import is_model, read_model
+from xqr.core.reading.leads import noted_lead
+from xqr.core.time.groups import MONTH_NAMES
+from xqr.core.time.timeline import Timeline, read_timeline
+
+# On a forecast: the name of its variable. On its scores, which have no times: the whole heading.
+SUBJECT = "xqr_subject"
+
+
+def subject_of(data: Data) -> str:
+    """Return what to call the variable that some data, a model or a forecast is of."""
+    if is_model(data):
+        settings = read_model(data)[1]
+        return str(settings["subject"] or settings["target"] or "")
+    if SUBJECT in data.attrs or isinstance(data, xr.Dataset):
+        return str(data.attrs.get(SUBJECT, ""))
+    name = str(data.name or "")
+    long_name = str(data.attrs.get("long_name", "")).strip()
+    if long_name not in ("", name):
+        return long_name
+    standard_name = str(data.attrs.get("standard_name", "")).removeprefix("lwe_")
+    return standard_name.replace("_", " ") or name
+
+
+def period_text(line: Timeline, row: Any) -> str:
+    """Write one time as its period: "OND 2020", "November 2020", a date or a year."""
+    is_month = line.frequency == "monthly" or line.meaning == "month" or line.period_months == 1
+    if is_month and line.months_long == 1 and not line.labels:
+        return f"{MONTH_NAMES[line.month[row] - 1]} {line.year[row]}"
+    return line.label(row)
+
+
+def periods_text(line: Timeline) -> str:
+    """Write some times by their first and last: "OND 1982 to 2018"."""
+    order = np.argsort(line.seconds)
+    first = period_text(line, order[0])
+    last = period_text(line, order[-1])
+    if first == last:
+        return first
+    season, _, year = last.rpartition(" ")
+    if season and first.startswith(f"{season} ") and len(np.unique(line.month)) == 1:
+        return f"{first} to {year}"
+    return f"{first} to {last}"
+
+
+def start_text(line: Timeline, lead: int | None) -> str:
+    """Write the month in which the forecasts of some times started, if there is just one."""
+    if lead is None or not line.is_dated:
+        return ""
+    starts = np.unique(line.month_number - lead)
+    months = np.unique(starts % 12)
+    if len(months) > 1:
+        return ""
+    name = MONTH_NAMES[months[0]]
+    return f"from {name} {starts[0] // 12}" if lead >= 12 and len(starts) == 1 else f"from {name}"
+
+
+def heading_of(subject: str, line: Timeline | None = None, lead: int | None = None) -> str:
+    """Join the variable, the periods and the start, leaving out what is unknown."""
+    parts = [subject[:1].upper() + subject[1:] if subject.islower() else subject]
+    if line is not None:
+        parts += [periods_text(line), start_text(line, lead)]
+    return ", ".join(filter(None, parts))
+
+
+def heading(data: Data, time: Hashable | None = None) -> str:
+    """Return the heading of a forecast, of a model's hindcasts, or of their scores."""
+    if time is None:
+        time = read_model(data)[1]["time"] if is_model(data) else find_time(data)
+    if time not in data.coords and time not in data.dims:
+        return heading_of(subject_of(data))
+    stamps = data[time_coordinate(data, time) if time in data.dims else time]
+    line = read_timeline(xr.DataArray(np.ravel(stamps.values), attrs=stamps.attrs, name=time))
+    return heading_of(subject_of(data), line, noted_lead(data, time))
