@@ -64,6 +64,18 @@ def _edges(centres: Floats) -> Floats | None:
     return np.stack([below, above], axis=1)[which]
 
 
+def cell_edges(centres: Floats) -> Floats | None:
+    """Return the (cell, 2) edges along any axis; None if a single value leaves them open."""
+    steps = np.diff(np.unique(centres.round(6)))
+    if not steps.size:
+        return None
+    edges = _edges(centres)
+    if edges is not None:
+        return edges
+    step = np.median(steps[steps < 1.5 * np.nanmin(steps)])  # longer ones are gaps
+    return centres[:, None] + step * np.array([-0.5, 0.5])
+
+
 def _bands(edges: Floats) -> Floats:
     """Return the share of a unit sphere's axis that lies between pairs of latitudes."""
     return np.abs(np.diff(np.sin(np.radians(edges.clip(-90, 90))), axis=1))[:, 0]
@@ -223,7 +235,7 @@ def _of_curvilinear(lat: xr.DataArray, lon: xr.DataArray) -> xr.DataArray:
     return xr.DataArray(np.nan_to_num(area), dims=lat.dims)
 
 
-def _is_stacked_grid(data: Data, lat: xr.DataArray, lon: xr.DataArray) -> bool:
+def is_stacked_grid(data: Data, lat: xr.DataArray, lon: xr.DataArray) -> bool:
     """Tell the cells of a regular grid, laid along one dimension, from stations."""
     if lat.isnull().any() or lon.isnull().any():
         return False
@@ -240,7 +252,7 @@ def _is_stacked_grid(data: Data, lat: xr.DataArray, lon: xr.DataArray) -> bool:
 
 def _of_points(data: Data, lat: xr.DataArray, lon: xr.DataArray) -> xr.DataArray | str:
     """Return the weights of a stacked grid, or of stations; or what a mesh is."""
-    if _is_stacked_grid(data, lat, lon):
+    if is_stacked_grid(data, lat, lon):
         return lat.copy(data=_by_latitude(lat.values) * _by_longitude(lon.values))
     dim = lat.dims[0]
     is_stacked = len(getattr(data.indexes.get(dim), "names", ())) > 1

@@ -11,18 +11,19 @@ from xqr.core.axes import find, find_time
 from xqr.core.cells.regrid import onto_cells
 from xqr.core.cells.weights import NOT_HORIZONTAL, CellWeights
 from xqr.core.chunked.lazy import by_cells
-from xqr.core.errors import InputError, listed, warn, warning_once
+from xqr.core.errors import InputError, listed, warning_once
 from xqr.core.grids import locate, positions
 from xqr.core.model import history, make_result
 from xqr.core.reading.field import Cells
 from xqr.core.reading.fills import mask_fills
 from xqr.core.reading.variables import data_names, pick, tidy
+from xqr.core.regions.pool import Pool
+from xqr.core.regions.regions import Regions, RegionSource
 from xqr.core.units import ANOMALY, as_plain
 
 Range = tuple[float, float] | slice | None
 
 _FEW_CELLS = 10  # fewer are too few to tell a mark for a gap from the values beside it
-_NOTICEABLE = 0.25  # of the mean's standard deviation
 _STILL_TRUE = ("units", "long_name", "standard_name", ANOMALY)
 
 
@@ -77,30 +78,13 @@ def _weights(array: xr.DataArray, weights: CellWeights, horizontal: list[Hashabl
     return weights
 
 
-def _warn_of_changing_cover(
-    array: xr.DataArray,
-    weights: xr.DataArray,
-    mean: xr.DataArray,
-    horizontal: list[Hashable],
-    time: Hashable,
-) -> None:
-    """Notice gaps that move the mean, as when a cold station closes."""
-    gaps = np.isnan(array.values)
-    count = gaps.sum(axis=array.get_axis_num(time)) if gaps.any() else np.zeros(1)
-    if not ((count > 0) & (count < array.sizes[time])).any():
-        return
-    present = array.notnull()
-    # What the mean would do if every cell stayed at its own average, and only the gaps changed.
-    shift = array.mean([time]).where(present).weighted(weights).mean(horizontal)
-    if (shift.std([time]) > _NOTICEABLE * mean.std([time]) + 1e-9 * abs(mean).max([time])).any():
-        warn(
-            f"the cells of {array.name!r} that have data change with time, which by itself moves "
-            "their mean; average anomalies from deseasonalize, or only the complete cells"
-        )
-
-
 def _mean(
-    array: xr.DataArray, lat: Range, lon: Range, weights: CellWeights, dim: Name
+    array: xr.DataArray,
+    lat: Range,
+    lon: Range,
+    weights: CellWeights,
+    regions: Regions | None,
+    dim: Name,
 ) -> xr.DataArray:
     horizontal = _horizontal_dims(array, dim)
     weights = (_weights(array, weights, horizontal) * _inside(array, lat, lon)).astype(np.float64)
@@ -109,13 +93,10 @@ def _mean(
     time = find_time(array, dim)
     # Along a row of cells, since whole series are costly to read from an archive.
     along = max(horizontal, key=lambda name: (array.sizes[name], str(name)), default=None)
-    in_memory = array.chunks is None
     if time in array.dims and array.sizes.get(along, 1) < min(_FEW_CELLS, array.sizes[time]):
         along = time
     array = mask_fills(array if along != time else by_cells(array, time), along)
-    mean = array.weighted(weights).mean(horizontal)
-    if in_memory and time in array.dims:
-        _warn_of_changing_cover(array, weights, mean, horizontal, time)
+    mean = Pool.of(Cells.of(array), horizontal, weights.variable, regions).mean(array, time)
     mean.attrs = {name: value for name, value in array.attrs.items() if name in _STILL_TRUE}
     mean.attrs.setdefault("long_name", f"area mean of {array.name}")
     return mean.assign_attrs(cell_methods="area: mean")
@@ -128,6 +109,8 @@ def area_mean(
     lat: Range = None,
     lon: Range = None,
     weights: CellWeights = None,
+    regions: RegionSource = None,
+    region_field: str | None = None,
     target: Name = None,
     dim: Name = None,
 ) -> AnyData:
@@ -145,6 +128,11 @@ def area_mean(
         date line.
     weights : DataArray or False, optional
         Weights to use instead of the areas; False for equal ones. A mask will do.
+    regions : path, mapping or DataArray, optional
+        Give a mean for each region, along ``region``: from a shapefile, GeoJSON, a mapping of names
+        to shapely polygons, or a stack of masks. A cell counts by the share of it that lies inside.
+    region_field : str, optional
+        The attribute that names the shapes of a file. Those that share its value are one region.
     target, dim : str, optional
         The only variable to average, and the time dimension, where it is not found.
 
@@ -162,6 +150,9 @@ def area_mean(
     --------
     >>> rain.qr.area_mean(lat=(-5, 5)).dims
     ('time',)
+    >>> from shapely import box
+    >>> rain.qr.area_mean(regions={"west": box(15, -15, 33, 15), "east": box(33, -15, 55, 15)}).dims
+    ('time', 'region')
     """
     source = tidy(data)
     if isinstance(data, xr.DataArray) or target is not None:
@@ -169,7 +160,8 @@ def area_mean(
     else:
         arrays = [pick(source, name) for name in data_names(source)]
         arrays = [array for array in arrays if _horizontal_dims(array, dim)] or arrays
-    means = xr.Dataset({array.name: _mean(array, lat, lon, weights, dim) for array in arrays})
+    areas = Regions.read(regions, region_field)
+    means = xr.Dataset({a.name: _mean(a, lat, lon, weights, areas, dim) for a in arrays})
     result = make_result(means, "area_mean", data)
     if isinstance(data, xr.Dataset):
         return result

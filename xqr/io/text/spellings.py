@@ -5,10 +5,9 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
-MONTHS = (
-    *("january", "february", "march", "april", "may", "june"),
-    *("july", "august", "september", "october", "november", "december"),
-)
+from xqr.core.time.groups import MONTH_NAMES
+
+MONTHS = tuple(name.lower() for name in MONTH_NAMES)
 PLAIN_NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _MISSING = re.compile(
     r"|n/?a|n\.a\.?|nan|null|none|missing|m|[-\u2013\u2014.*?]+"
