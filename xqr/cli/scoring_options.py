@@ -10,6 +10,7 @@ import click
 from xqr.cli import options
 from xqr.cli.inputs import INPUT, Files, read
 from xqr.cli.mode_options import FILE_OR_NONE, read_maps
+from xqr.cli.region_options import regions
 from xqr.cli.selection import Selection, selection
 
 Command = Callable[..., Any]
@@ -44,6 +45,7 @@ def scored(command: Command) -> Command:
             "--weights", type=FILE_OR_NONE, help="Pool with these weights or this mask, or none."
         ),
         click.option("--pool", is_flag=True, help="Score the whole area as one, by cell size."),
+        regions,
         options.by,
         click.option("--reference", type=INPUT, help="The quantiles to beat, not climatology."),
         click.argument("observed", type=INPUT, nargs=-1),

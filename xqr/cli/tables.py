@@ -6,7 +6,7 @@ import xarray as xr
 
 from xqr.core.model import INTERNAL
 
-_ROWS = ("lead", "season", "month", "fold", "quantile")
+_ROWS = ("lead", "season", "month", "fold", "region", "category", "quantile")
 
 
 def is_one_series(result: xr.Dataset) -> bool:

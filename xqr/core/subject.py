@@ -15,6 +15,7 @@ from xqr.core.time.timeline import Timeline, read_timeline
 
 # On a forecast: the name of its variable. On its scores, which have no times: the whole heading.
 SUBJECT = "xqr_subject"
+MISSING_MODELS = "missing_models"  # on a forecast that some of its models had no part in
 
 
 def subject_of(data: Data) -> str:
@@ -30,6 +31,12 @@ def subject_of(data: Data) -> str:
         return long_name
     standard_name = str(data.attrs.get("standard_name", "")).removeprefix("lwe_")
     return standard_name.replace("_", " ") or name
+
+
+def timeline_of(data: Data, time: Hashable) -> Timeline:
+    """Read the times of some data, of which one may have been selected."""
+    stamps = data[time_coordinate(data, time) if time in data.dims else time]
+    return read_timeline(xr.DataArray(np.ravel(stamps.values), attrs=stamps.attrs, name=time))
 
 
 def period_text(line: Timeline, row: Any) -> str:
@@ -79,6 +86,4 @@ def heading(data: Data, time: Hashable | None = None) -> str:
         time = read_model(data)[1]["time"] if is_model(data) else find_time(data)
     if time not in data.coords and time not in data.dims:
         return heading_of(subject_of(data))
-    stamps = data[time_coordinate(data, time) if time in data.dims else time]
-    line = read_timeline(xr.DataArray(np.ravel(stamps.values), attrs=stamps.attrs, name=time))
-    return heading_of(subject_of(data), line, noted_lead(data, time))
+    return heading_of(subject_of(data), timeline_of(data, time), noted_lead(data, time))

@@ -7,6 +7,7 @@ import xarray as xr
 
 from xqr.cli.inputs import INPUT, Files, read
 from xqr.cli.job import job
+from xqr.cli.region_options import regions
 from xqr.cli.selection import Selection, selection
 from xqr.core.reading.variables import pick
 
@@ -14,6 +15,7 @@ from xqr.core.reading.variables import pick
 @job()
 @click.argument("files", type=INPUT, nargs=-1, required=True)
 @click.option("--weights", type=INPUT, help="A file of weights in place of the areas.")
+@regions
 @selection
 def area_mean(
     files: Files, select: Selection, weights: str | None = None, **keywords: Any

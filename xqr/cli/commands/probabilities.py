@@ -9,6 +9,7 @@ import xarray as xr
 from xqr.cli import options
 from xqr.cli.inputs import INPUT, NAMED_INPUT, read, read_for
 from xqr.cli.job import job
+from xqr.cli.region_options import regions
 from xqr.cli.scoring_options import categories, thresholds
 from xqr.cli.selection import Selection, selection
 
@@ -22,6 +23,7 @@ from xqr.cli.selection import Selection, selection
 @click.option("--observed", type=INPUT, help="The record whose climatology sets the categories.")
 @options.by
 @options.regrid
+@regions
 @selection
 def probabilities(
     model: str,
@@ -34,7 +36,7 @@ def probabilities(
 
     MODEL is a saved model, or any quantile forecast. Without PREDICTORS, a cross-validated model
     gives those of its hindcasts. --period selects the times forecast, and --var the variable of
-    --observed. --plot maps the last time.
+    --observed. --plot maps the last time. With --regions, -o FILE.csv is the district table.
 
     Example: xqr probabilities model.nc forecast.nc -o terciles.nc --plot terciles.png
     """

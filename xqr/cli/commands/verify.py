@@ -10,7 +10,9 @@ from xqr.cli.tables import mean_table
 
 _TABLES = (
     ["skill", "coverage", "score", "reliability", "resolution", "uncertainty"],
-    ["crps", "crpss", "rps", "rpss"],
+    ["crps", "crpss", "rps", "rpss", "groc", "hit_score", "ignorance"],
+    ["roc_area", "mean_probability", "observed_share"],
+    ["pearson", "spearman", "msss"],
 )
 
 
@@ -22,12 +24,17 @@ def _summary(found: xr.Dataset) -> str:
     return "\n\n".join(tables)
 
 
-@job(summary=_summary)
+def _without_curves(found: xr.Dataset) -> xr.Dataset:
+    """Leave out the ROC curves, for whose every point a table would repeat all its rows."""
+    return found.drop_dims("probability", errors="ignore")
+
+
+@job(summary=_summary, table=_without_curves)
 @categories
 @thresholds
 @scored
 def verify(forecast: xr.Dataset, observed: xr.Dataset | None, **keywords: Any) -> xr.Dataset:
-    """Verify a forecast by CRPS, RPS, reliability and coverage.
+    """Verify a forecast by CRPS, RPS, ROC, reliability and more.
 
     FORECAST is a model fitted with --cv, or any quantiles or category probabilities followed by
     the OBSERVED values. The tables are means over cells. --plot maps the skill or, with --pool,

@@ -9,9 +9,8 @@ import xarray as xr
 
 from xqr.core.errors import InputError, listed, warn
 from xqr.core.reading.field import Cells, as_slice
-from xqr.core.regions.regions import REGION, Regions
+from xqr.core.regions.regions import COVER, REGION, Regions
 
-COVER = "grid_cover"
 _NOTICEABLE = 0.25  # of the mean's standard deviation
 
 

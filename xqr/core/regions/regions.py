@@ -8,6 +8,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 import xarray as xr
 
+from xqr.core.arguments import Data
 from xqr.core.cells.regrid import onto_cells
 from xqr.core.errors import GridError, InputError, listed
 from xqr.core.grids import positions
@@ -15,8 +16,17 @@ from xqr.core.reading.field import Cells
 from xqr.core.reading.variables import data_names, tidy
 
 REGION = "region"
+COVER = "grid_cover"  # a coordinate: the share of each outline that lies on the grid
+# Coordinates of a forecast for regions, each with the variable of `verify` that it holds.
+HINDCAST_SCORES = {"hindcast_rpss": "rpss", "hindcast_groc": "groc", "hindcast_cases": "n_obs"}
+_MARK = "xqr_regions"
 # A path, a mapping of names to polygons or masks, a stack of masks, or a GeoDataFrame.
 RegionSource: TypeAlias = str | os.PathLike[str] | Mapping[Any, Any] | xr.DataArray | Any
+
+
+def is_by_region(data: Data) -> bool:
+    """Return whether some data has the regions that `regions=` made, or one of them."""
+    return REGION in data.coords and _MARK in data.coords[REGION].attrs
 
 
 def _label(value: Any) -> str:
@@ -58,7 +68,6 @@ def _masks(stack: xr.DataArray) -> dict[Any, xr.DataArray]:
 
 
 def _named(source: RegionSource, field: str | None) -> dict[Any, Any]:
-    # shapely takes a while to import, and masks have no need of it.
     if isinstance(source, xr.DataArray):
         return _masks(source)
     if isinstance(source, xr.Dataset):
@@ -66,6 +75,7 @@ def _named(source: RegionSource, field: str | None) -> dict[Any, Any]:
         names = [*data_names(source), *(k for k in source if source[k].dtype == np.bool_)]
         maps = {name: source[name] for name in names}
         return _masks(*maps.values()) if len(maps) == 1 else maps
+    # shapely takes a while to import, and masks have no need of it.
     from xqr.core.regions.features import is_geojson, read_features
     from xqr.core.regions.outlines import as_area, named_outlines
 
@@ -130,7 +140,7 @@ class Regions:
         names = list(self.items)
         are_numbers = all(isinstance(name, int | float | np.number) for name in names)
         labels = np.array(names) if are_numbers else np.array([*map(_label, names)], object)
-        return xr.Variable(REGION, labels, {"long_name": "region"})
+        return xr.Variable(REGION, labels, {"long_name": "region", _MARK: "yes"})
 
     def shares(self, cells: Cells) -> Iterator[tuple[xr.Variable, float]]:
         """Yield each region's share of every cell and, if known, how much of it the cells cover."""

@@ -117,7 +117,7 @@ class Record:
     @property
     def fewest(self) -> int:
         """The number of values in the smallest group that has a climatology of its own."""
-        groups = self._groups()
+        groups = self.groups
         counted = np.ones(len(self.timeline), np.bool_) if self.within is None else self.within
         counts = [int(counted[rows].sum()) for rows in (groups.rows.values() if groups else [...])]
         return min(filter(None, counts), default=0)
@@ -201,7 +201,7 @@ class Record:
         They are (quantile, *cells), for all groups or along their dimension. They may be the
         record's own quantiles at some `levels`.
         """
-        groups = self._groups()
+        groups = self.groups
         parts = []
         for label, rows in groups.rows.items() if groups else [("", slice(None))]:
             own = groups.part(limits, label) if groups else limits
@@ -211,7 +211,9 @@ class Record:
             )
         return self._by_group(xr.concat(parts, "group"), groups)
 
-    def _groups(self) -> Groups | None:
+    @property
+    def groups(self) -> Groups | None:
+        """The seasons or months that have a climatology each, and share the record's rows."""
         layered = set(GROUP_DIMS) & set(self.layers)
         return None if layered else group_rows(self.by, self.timeline)
 
@@ -226,7 +228,7 @@ class Record:
 
     def of_groups(self, block: Any, count: int) -> xr.DataArray:
         """Run `block(y, train=)` for (quantile, [group], *cells)."""
-        groups = self._groups()
+        groups = self.groups
         every = np.arange(len(self.timeline))
         train = np.array([np.isin(every, r) for r in (groups.rows.values() if groups else [every])])
         block = partial(block, train=train)

@@ -2,30 +2,31 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Data, Floats, Ints, Name
+from xqr.core.arguments import Data, Ints, Name
 from xqr.core.axes import dim_of, find
-from xqr.core.cells.weights import CellWeights, cell_weights
+from xqr.core.cells.weights import CellWeights
 from xqr.core.errors import InputError, listed, warn, warning_once
-from xqr.core.grids import locate, positions
-from xqr.core.model import is_model, read_model
+from xqr.core.grids import locate
+from xqr.core.model import is_model, make_result, read_model
 from xqr.core.reading.field import Cells, Field, as_slice, common_times
-from xqr.core.reading.leads import join_leads, marked_valid, pending_lead
+from xqr.core.reading.leads import join_leads, marked_valid, noted_lead, pending_lead
 from xqr.core.reading.traits import kind_of_values
-from xqr.core.time.folds import Forward, Withhold
-from xqr.core.time.groups import GROUP_DIMS, By, by_group, group_rows
+from xqr.core.regions.pool import Pool
+from xqr.core.regions.regions import Regions
+from xqr.core.subject import SUBJECT, heading_of, subject_of
+from xqr.core.time.groups import By, by_group, group_rows
 from xqr.core.time.timeline import Timeline
 from xqr.core.units import ANOMALY, require_same_units
 from xqr.methods.scoring.carried import Carried
 from xqr.methods.scoring.climate import Record, stored_groups
 from xqr.methods.scoring.models import out_of_sample, reaches_beyond_record
+from xqr.methods.scoring.operands import Scoring, pool_of
 from xqr.methods.scoring.reading import forecast_array, model_record, on_cells, on_rows, read_field
-
-LAYERS = ("lead", *GROUP_DIMS)
 
 
 @dataclass(frozen=True)
@@ -135,81 +136,6 @@ def for_each_lead(
     return join_leads(results, array[lead])
 
 
-@dataclass(frozen=True)
-class Scoring:
-    """Operands for `map_cells` on the same times and `cells`."""
-
-    forecast: xr.DataArray  # (quantile or category, row, ...)
-    reference: xr.DataArray | None  # (quantile, row or a single row, ...); None for categories
-    record: Record  # all the observations, of which `rows` are scored
-    rows: Ints
-    quantiles: Floats  # ascending; empty for categories
-    cells: Cells
-    timeline: Timeline
-    units: str
-    weights: xr.DataArray | None = None  # along the dimensions that are pooled
-    carried: Carried | None = None  # by a forecast of categories
-    smooth: xr.DataArray | None = None  # like `reference`: the estimator without predictors
-    rival: bool = False  # the reference is the user's, and no climatology
-
-    @property
-    def observed(self) -> xr.DataArray:
-        """The observations, as (row, ...)."""
-        return self.record.values.isel(_row=as_slice(self.rows))
-
-    @property
-    def in_turn(self) -> bool:
-        """Whether nearly all years of the record are forecast, each perhaps from the others."""
-        if isinstance(self.record.cv, Forward | Withhold):
-            return False
-        scored, whole = (len(np.unique(t.year)) for t in (self.timeline, self.record.timeline))
-        return scored > 0.8 * whole
-
-    @property
-    def result_cells(self) -> Cells:
-        """The cells that are left after pooling."""
-        if self.weights is None:
-            return self.cells
-        sizes = {d: size for d, size in self.cells.sizes.items() if d not in self.weights.dims}
-        return Cells(sizes, self.cells.coords.drop_dims(self.weights.dims, errors="ignore"))
-
-    def pooled(self, totals: xr.Dataset) -> xr.Dataset:
-        """Add up each cell's totals by its weight, and `n_obs` plainly."""
-        if self.weights is None:
-            return totals
-        weighted = totals * self.weights
-        if "n_obs" in totals:
-            weighted["n_obs"] = (totals["n_obs"] * (self.weights > 0)).variable
-        return weighted.sum(self.weights.dims, skipna=False)
-
-    def take(self, rows: Ints) -> Self:
-        """Return the scoring of some of the times."""
-        run = as_slice(rows)
-
-        def at_rows(array: xr.DataArray | None) -> xr.DataArray | None:
-            return array if array is None or array.sizes["_row"] == 1 else array.isel(_row=run)
-
-        return replace(
-            self,
-            forecast=self.forecast.isel(_row=run),
-            reference=at_rows(self.reference),
-            smooth=at_rows(self.smooth),
-            rows=self.rows[run],
-            timeline=self.timeline.take(run),
-            carried=None if self.carried is None else self.carried.take(run),
-        )
-
-
-def _pool_weights(cells: Cells, weights: CellWeights) -> xr.DataArray:
-    place = locate(cells.coords) or positions(cells.coords)
-    area = {*place[0].dims, *place[1].dims} if place else set(cells.dims) - set(LAYERS)
-    area |= {dim for dim, size in cells.sizes.items() if size == 1 and dim not in LAYERS}
-    sizes = {dim: size for dim, size in cells.sizes.items() if dim in area}
-    others = [dim for dim in cells.dims if dim not in area]
-    horizontal = Cells(sizes, cells.coords.drop_dims(others, errors="ignore"))
-    return xr.DataArray(cell_weights(horizontal, weights))
-
-
 def _given_reference(
     scoring: Scoring, reference: Data, dim: Name, lead: xr.DataArray | None
 ) -> xr.DataArray:
@@ -282,18 +208,33 @@ def _in_group(scoring: Scoring, by: By, label: str | int, knows_groups: bool) ->
     return replace(scoring, reference=None, smooth=None)
 
 
+def _heading(scoring: Scoring, subject: str, lead: int | None) -> str:
+    """Name what is scored. Times without any forecast are left out, if that is cheap to see."""
+    line = scoring.timeline
+    if scoring.forecast.chunks is None:
+        first = scoring.forecast.variable[0]
+        issued = first.notnull().any(first.dims[1:]).values
+        line = line.take(issued) if issued.any() else line
+    return heading_of(subject, line, lead)
+
+
+@warning_once
 def score_forecast(
+    kind: str,
     measure: Callable[[Scoring], xr.Dataset],
     forecast: Data,
     observed: Data | None,
+    *,
     reference: Data | None,
     by: By,
     pool: bool,
     weights: CellWeights,
+    regions: Regions | None,
     target: Name,
     dim: Name,
 ) -> xr.Dataset:
-    """Interpret the arguments of `skill`, and call `measure` for each lead and group."""
+    """Interpret the arguments of `skill`, and join `measure` of each lead and group in a result."""
+    source = forecast
     brings_own = observed is None
     forecast, observed = forecast_and_truth(forecast, observed, "scoring")
     array = forecast_array(forecast, "prediction")
@@ -310,6 +251,9 @@ def score_forecast(
         reference = forecast_array(out_of_sample(reference, "reference="), "prediction")
     if reference is None and brings_own and "reference" in forecast:
         reference = forecast_array(forecast, "reference", "reference")
+    subject = subject_of(forecast if is_model(forecast) else array)
+    headings = set()
+    pools: list[Pool] = []  # all leads have the same cells
 
     def one_lead(predicted: Field, lead: xr.DataArray | None) -> xr.Dataset:
         truth: Any = forecast
@@ -325,8 +269,10 @@ def score_forecast(
             if values is not None
         }
         scoring = replace(scoring, rival=rival, **lined)
-        if pool or weights is not None:
-            scoring = replace(scoring, weights=_pool_weights(scoring.cells, weights))
+        headings.add(_heading(scoring, subject, noted_lead(predicted.data, predicted.time)))
+        if pool or weights is not None or regions is not None:
+            pools[:] = pools or [pool_of(scoring.cells, weights, regions)]
+            scoring = replace(scoring, pool=pools[0])
         if (groups := group_rows(by, scoring.timeline)) is None:
             return measure(_with_climatology(scoring))
         if groups.dim in scoring.cells.coords.variables:
@@ -339,4 +285,8 @@ def score_forecast(
 
         return by_group(one_group, groups, "_row")
 
-    return for_each_lead(one_lead, array, dim, None if brings_own else observed)
+    result = for_each_lead(one_lead, array, dim, None if brings_own else observed)
+    if pools:
+        pools[0].warn_of_no_data(result["n_obs"] > 0)
+    heading = headings.pop() if len(headings) == 1 else heading_of(subject)
+    return make_result(result, kind, source).assign_attrs({SUBJECT: heading})

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import DEFAULT_QUANTILES
+from xqr.core.arguments import DEFAULT_QUANTILES, Data, Name
 from xqr.core.axes import time_coordinate
 from xqr.core.errors import InputError, warn
-from xqr.core.model import kind_of, require_variables
+from xqr.core.model import is_model, kind_of, require_variables
 from xqr.core.reading.field import as_slice
 from xqr.core.reading.leads import marked_valid
 from xqr.core.settings import Settings
@@ -74,6 +74,18 @@ def forecast_of(
         if options.get("quantiles") is None:
             options["quantiles"] = DEFAULT_QUANTILES
     return predict(model, x, **options)
+
+
+def as_used(model: xr.Dataset, x: Any, dim: Name = None) -> xr.Dataset:
+    """Return the fit that makes the latest forecast from `x`, in which a model may be missing."""
+    kind, _ = read_kind(model, "this", "predict")
+    return model if kind.refit is None else kind.refit(model, x, dim=dim)
+
+
+def refitted(model: Data, average: Callable[[xr.DataArray], xr.DataArray]) -> xr.Dataset | None:
+    """Return a model fitted again on averages of its target; None if its kind cannot be."""
+    refit = read_kind(model, "regions=", "predict")[0].refit if is_model(model) else None
+    return None if refit is None else refit(model, average=average)
 
 
 def fitted_mean(model: xr.Dataset) -> xr.DataArray:

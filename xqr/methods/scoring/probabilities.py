@@ -12,8 +12,9 @@ from xqr.core.cells.blocks import Output, map_cells
 from xqr.core.errors import InputError, warn, warning_once
 from xqr.core.model import described, is_model, make_array, read_model, require_variables
 from xqr.core.reading.field import Cells, Field
+from xqr.core.regions.regions import HINDCAST_SCORES, Regions, RegionSource, is_by_region
 from xqr.core.settings import Settings
-from xqr.core.subject import SUBJECT, subject_of
+from xqr.core.subject import MISSING_MODELS, SUBJECT, subject_of
 from xqr.core.time.groups import GROUP_DIMS, By
 from xqr.core.time.pairing import require_alike
 from xqr.core.units import as_plain, require_same_units
@@ -27,6 +28,7 @@ from xqr.methods.scoring.distribution import (
     lacks_scale,
     probability_below,
 )
+from xqr.methods.scoring.districts import hindcast_scores, regional_means, regional_model
 from xqr.methods.scoring.lineup import check_anomalies, for_each_lead
 from xqr.methods.scoring.models import forecast_of, is_validated, out_of_sample
 from xqr.methods.scoring.reading import forecast_array, model_record, on_cells, on_rows, read_field
@@ -169,6 +171,8 @@ def probabilities(
     exceedance: bool | None = None,
     observed: Data | None = None,
     by: By = None,
+    regions: RegionSource = None,
+    region_field: str | None = None,
     target: Name = None,
     dim: Name = None,
     **options: Any,
@@ -204,6 +208,9 @@ def probabilities(
         It also shapes the distribution in dry cells, and where all quantiles are equal.
     by : "season", "month" or list of seasons, optional
         Take a climatology for each group; by default the model's own groups.
+    regions, region_field : optional
+        For `mos`: forecast each region's mean, on which the model is calibrated anew. Regions are
+        given as in `area_mean`.
     target : str, optional
         The variable of `observed`, where it has several.
     dim : str, optional
@@ -218,6 +225,8 @@ def probabilities(
         The coordinates ``upper_threshold`` and ``climatological_probability`` define each category,
         so that `verify` can score any one forecast.
         Exceedances lie along ``threshold``, or have no such dimension if there is just the one.
+        A forecast for regions has the skill of their hindcasts, as ``hindcast_rpss`` and
+        ``hindcast_groc``.
 
     Examples
     --------
@@ -241,12 +250,15 @@ def probabilities(
         )
     if x is None and options:
         raise InputError(f"{', '.join(options)} would go to predict, but there is no x; drop it")
+    truth = None if observed is None else read_field(observed, dim, target)
+    if (areas := Regions.read(regions, region_field)) is not None:
+        model = regional_model(model, areas)
+        truth = truth and regional_means(truth, areas)
     fitted = xr.Dataset()
     settings: Settings = {"by": None, "time": dim, "target": None}
     if is_model(model):
         fitted = out_of_sample(model, "probabilities") if x is None else model
         settings = read_model(model)[1]
-    truth = None if observed is None else read_field(observed, dim, target)
     grouping = by if truth is None else by or settings["by"]
 
     def one_lead(own: xr.Dataset, forecast: Field) -> xr.Dataset:
@@ -283,9 +295,17 @@ def probabilities(
             result = result.assign(carried_coords(cuts, shares, forecast))
         return result.assign_coords(forecast.time_coords)
 
+    missing: dict[str, None] = {}
+
     def from_new_data(own: xr.Dataset, part: Any) -> xr.Dataset:
         prediction = forecast_of(own, part, "probabilities", True, dim=dim, **options)
-        return one_lead(own, read_field(forecast_array(prediction, "prediction"), settings["time"]))
+        if MISSING_MODELS in prediction.attrs:
+            missing[prediction.attrs[MISSING_MODELS]] = None
+        forecast = read_field(forecast_array(prediction, "prediction"), settings["time"])
+        found = one_lead(own, forecast)
+        if is_by_region(found) and is_validated(own):
+            found = found.assign(hindcast_scores(own, part, forecast, limits, by, dim))
+        return found
 
     if x is None:
         array = forecast_array(fitted if is_model(model) else model, "prediction")
@@ -294,8 +314,10 @@ def probabilities(
         )
     else:
         found = each_lead(fitted, settings, x, dim, from_new_data)
-    found = found.set_coords([name for name in (UPPER, CLIMATE) if name in found])
+    found = found.set_coords([name for name in (UPPER, CLIMATE, *HINDCAST_SCORES) if name in found])
     result = _labelled(found["probability"], limits, exceedance, settings["target"])
+    if missing:
+        result.attrs[MISSING_MODELS] = "; ".join(missing)
     result.attrs[SUBJECT] = subject_of(model if is_model(model) else array)
     if limits.levels is not None and (groups := by or settings["by"]):
         result.attrs["category_by"] = groups if isinstance(groups, str) else " ".join(groups)

@@ -11,8 +11,9 @@ from xqr.core.arguments import Data, Floats, Ints, Name, check_count, check_shar
 from xqr.core.cells.blocks import BlockFunction, Operand, Output, map_cells
 from xqr.core.cells.weights import CellWeights
 from xqr.core.errors import InputError
-from xqr.core.model import labelled, make_result, quantile_coord
+from xqr.core.model import labelled, quantile_coord
 from xqr.core.reading.field import as_slice
+from xqr.core.regions.regions import Regions, RegionSource
 from xqr.core.status import Status
 from xqr.core.time.groups import By
 from xqr.methods.scoring.evidence import (
@@ -22,7 +23,8 @@ from xqr.methods.scoring.evidence import (
     least_pvalue,
     skill_interval,
 )
-from xqr.methods.scoring.lineup import LAYERS, Scoring, score_forecast
+from xqr.methods.scoring.lineup import score_forecast
+from xqr.methods.scoring.operands import LAYERS, Scoring
 from xqr.regression.cycle import CycleCheck
 from xqr.regression.significance import FEWEST_BEYOND, false_discovery, thin_tail
 
@@ -120,13 +122,15 @@ def _skill_block(*arrays: Floats, add_up: BlockFunction, sum_up: BlockFunction) 
 
 def _pooled_totals(scoring: Scoring, totals: xr.Dataset, tested: bool) -> xr.Dataset:
     """Add up the cells' totals and cycles, and find the most times that any of them has."""
-    assert scoring.weights is not None
+    pool = scoring.pool
+    assert pool is not None
+    sums = scoring.pooled(totals)
     if tested:  # the last two are variances, which take the weight twice
-        count = totals.sizes["total"]
-        is_variance = xr.DataArray(np.arange(count) >= count - 2, dims="total")
-        totals["totals"] = totals["totals"] * scoring.weights.where(is_variance, 1.0)
-    times = (totals["n_obs"] * (scoring.weights > 0)).max(scoring.weights.dims)
-    return scoring.pooled(totals).assign(times=times)
+        variances = pool.total(totals["totals"].variable[-2:], power=2)
+        sums["totals"] = xr.Variable.concat([sums["totals"].variable[:-2], variances], "total")
+    n_obs = totals["n_obs"].variable
+    times = pool.each(lambda part: (part.of(n_obs) * (part.weights > 0)).max(pool.dims))
+    return sums.assign(times=times)
 
 
 def quantile_skill(scoring: Scoring, resampling: Resampling | None = None) -> xr.Dataset:
@@ -170,7 +174,7 @@ def quantile_skill(scoring: Scoring, resampling: Resampling | None = None) -> xr
         check=check,
     )
     sum_up = partial(_summary, quantiles=quantiles, resampling=resampling)
-    if scoring.weights is None:
+    if scoring.pool is None:
         block = partial(_skill_block, add_up=add_up, sum_up=sum_up)
         result = map_cells(block, operands, outputs | n_obs, scoring.cells, cost)
     else:
@@ -185,7 +189,7 @@ def quantile_skill(scoring: Scoring, resampling: Resampling | None = None) -> xr
         result["n_obs"] = sums["n_obs"].variable
     result = labelled(result, labels | {"n_obs": ("number of values scored", 0)}, "", scoring.units)
     if resampling is not None:
-        area = [dim for dim in scoring.cells.dims if dim not in LAYERS]
+        area = [dim for dim in scoring.result_cells.dims if dim not in LAYERS]
         result["significant"] = false_discovery(
             result["pvalue"], area, 1 - resampling.confidence
         ).variable
@@ -200,6 +204,8 @@ def skill(
     by: By = None,
     pool: bool = False,
     weights: CellWeights = None,
+    regions: RegionSource = None,
+    region_field: str | None = None,
     confidence: float | None = None,
     samples: int = 2000,
     seed: int = 0,
@@ -232,6 +238,8 @@ def skill(
         Add up the losses over the area, by each cell's size, before comparing them.
     weights : DataArray or False, optional
         Pool with these weights, or with equal ones. A mask of a region will do.
+    regions, region_field : optional
+        Pool each region apart, along ``region``; as in `area_mean`.
     confidence : float, optional
         A level such as 0.95: resamples whole years for an interval and a test of positive skill.
     samples : int
@@ -266,5 +274,16 @@ def skill(
         counts = check_count("samples", samples, 100), check_count("seed", seed, 0)
         resampling = Resampling(check_share("confidence", confidence), *counts)
     measure = partial(quantile_skill, resampling=resampling)
-    result = score_forecast(measure, forecast, observed, reference, by, pool, weights, target, dim)
-    return make_result(result, "skill", forecast)
+    return score_forecast(
+        "skill",
+        measure,
+        forecast,
+        observed,
+        reference=reference,
+        by=by,
+        pool=pool,
+        weights=weights,
+        regions=Regions.read(regions, region_field),
+        target=target,
+        dim=dim,
+    )

@@ -8,11 +8,14 @@ import xarray as xr
 from xqr.core.arguments import Data, Name
 from xqr.core.cells.weights import CellWeights
 from xqr.core.errors import InputError, warn
-from xqr.core.model import make_result
+from xqr.core.regions.regions import Regions, RegionSource
 from xqr.core.time.groups import By
+from xqr.methods.scoring.categories import categorical
 from xqr.methods.scoring.distribution import Categories, Limits, Thresholds
-from xqr.methods.scoring.lineup import Scoring, score_forecast
-from xqr.methods.scoring.measures import categorical, crps, decomposition, intervals
+from xqr.methods.scoring.lineup import score_forecast
+from xqr.methods.scoring.measures import crps, decomposition, intervals
+from xqr.methods.scoring.median import median_scores
+from xqr.methods.scoring.operands import Scoring
 from xqr.methods.scoring.reading import forecast_array
 from xqr.methods.scoring.skill import quantile_skill
 from xqr.methods.scoring.summary import floor_of
@@ -75,6 +78,8 @@ def verify(
     by: By = None,
     pool: bool = False,
     weights: CellWeights = None,
+    regions: RegionSource = None,
+    region_field: str | None = None,
     target: Name = None,
     dim: Name = None,
 ) -> xr.Dataset:
@@ -87,13 +92,19 @@ def verify(
     the thresholds t, with P as in `probabilities`; its reference is the training years' frequency,
     whatever `reference` is.
 
+    The ROC area is the share of pairs, of a case in the category and one outside it, in which the
+    first had the higher probability. The generalised ROC score does the same for all pairs in
+    different categories. The hit score is how often the likeliest category occurred, and the
+    ignorance is the mean of ``-log2 p`` for the category that did. Ties count in part. The mean
+    squared skill score is ``1 - sum (y - median)^2 / sum (y - mean)^2``, with the training years'
+    mean.
+
     Parameters
     ----------
     forecast : Dataset or DataArray
         A model fitted with ``cv=``; or anyone's quantiles, along ``quantile``; or anyone's
-        probabilities, along ``category`` from the lowest, which get only the ranked scores and the
-        reliability diagram.
-    observed, reference, by, pool, weights, target, dim
+        probabilities, along ``category`` from the lowest, which get only the scores of categories.
+    observed, reference, by, pool, weights, regions, region_field, target, dim
         As in `skill`.
     thresholds, categories
         As in `probabilities`. The default is the thresholds and climatology that probabilities
@@ -105,13 +116,21 @@ def verify(
         What `skill` returns, and ``reliability``, ``resolution`` and ``uncertainty`` by quantile;
         ``crps``, ``crpss``, ``rps`` and ``rpss``; ``interval_coverage``, ``interval_width`` and
         ``interval_score`` by ``interval``; ``forecast_probability``, ``observed_frequency`` and
-        ``bin_share`` by ``category`` and ``bin``. A single quantile has no intervals or
-        categories, and a single year of observations no categories.
+        ``bin_share`` by ``category`` and ``bin``; ``groc``, ``hit_score`` and ``ignorance``;
+        ``roc_area``, ``mean_probability`` and ``observed_share`` by ``category``, and the ROC
+        curves ``hit_rate`` and ``false_alarm_rate`` by ``probability`` too; and of the median
+        ``pearson``, ``spearman`` and ``msss``. A single quantile has no intervals or categories,
+        and a single year of observations no categories.
 
     References
     ----------
     Gneiting, T. and Resin, J. (2023). Regression diagnostics meets forecast evaluation. Electronic
     Journal of Statistics 17, 3226-3286.
+
+    Mason, S. J. and Weigel, A. P. (2009). A generic forecast verification framework for
+    administrative purposes. Monthly Weather Review 137, 331-349.
+
+    WMO (2018). Guidance on Verification of Operational Seasonal Climate Forecasts. WMO-No. 1220.
 
     Examples
     --------
@@ -132,6 +151,7 @@ def verify(
         found = quantile_skill(scoring)
         found.update(decomposition(scoring))
         found.update(crps(found, scoring.units))
+        found.update(median_scores(scoring))
         if len(scoring.quantiles) > 1:
             found.update(intervals(scoring))
             if scoring.record.is_long:
@@ -139,5 +159,16 @@ def verify(
                 found.update(ranked.drop_vars("n_obs"))
         return found
 
-    result = score_forecast(measure, forecast, observed, reference, by, pool, weights, target, dim)
-    return make_result(result, "verification", forecast)
+    return score_forecast(
+        "verification",
+        measure,
+        forecast,
+        observed,
+        reference=reference,
+        by=by,
+        pool=pool,
+        weights=weights,
+        regions=Regions.read(regions, region_field),
+        target=target,
+        dim=dim,
+    )
