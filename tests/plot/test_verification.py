@@ -20,7 +20,7 @@ def test_the_most_likely_tercile_of_the_last_forecast(terciles):
     chance[:, -1, 0] = np.transpose(odds)
     figure = chance.qr.plot()
     np.testing.assert_array_equal(painted(figure.axes[0])[:4], [4, 6, 10, np.nan])
-    assert figure.get_suptitle() == "2020-07-01"
+    assert figure.get_suptitle() == "Theirs, 2020-07"
     figure.canvas.draw()
 
 
@@ -54,7 +54,7 @@ def test_each_lead_shows_its_own_last_forecast():
     forecast, observed = ideal()
     chance = with_leads(forecast).qr.probabilities(observed=observed)
     panels = titled(chance.qr.plot())
-    assert list(panels) == ["lead 1", "lead 2"]
+    assert list(panels) == ["2020-07, from July 2019", "2020-07, from July 2018"]
     assert all(np.isfinite(painted(panel)).all() for panel in panels.values())
 
 
@@ -77,7 +77,7 @@ def test_a_grid_is_mapped_and_a_series_gets_what_it_has(terciles, tmp_path):
     assert "quantile 0.9" in titled(found.qr.plot("resolution"))
     assert len(terciles.qr.verify(observed, pool=True).qr.plot().axes) == 1
     assert len(forecast.sel(quantile=0.5).qr.verify(observed, pool=True).qr.plot().axes) == 2
-    assert len(with_leads(forecast).qr.verify(observed, pool=True).qr.plot().axes) == 6
+    assert len(with_leads(forecast).qr.verify(observed, pool=True).qr.plot("diagrams").axes) == 6
 
 
 def test_significant_skill_is_dotted():

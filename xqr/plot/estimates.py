@@ -15,14 +15,13 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from xqr.core.model import described, require_variables
-from xqr.plot.canvas import COLOURS, MOST_PANELS, label_of, plain
+from xqr.plot.canvas import COLOURS, LAYERS, MOST_PANELS, label_of, plain
 from xqr.plot.charts import show
 from xqr.plot.maps import map_dims
 from xqr.plot.panels import legend_below, line_style, slices, titled_panels
 from xqr.plot.places import at_cell
 
-_GROUPS = ("lead", "season", "month")
-NOT_CELLS = (*_GROUPS, "fold", "term", "quantile")
+NOT_CELLS = (*LAYERS, "fold", "term", "quantile")
 _MOST_CURVES = 4  # more bands than this hide one another
 _MOST_DOTS = 80
 
@@ -64,7 +63,7 @@ def _band_name(data: xr.Dataset) -> str | None:
 
 def _side_by_side(data: xr.Dataset) -> bool:
     """Return whether the seasons or leads of each term are few enough to be drawn together."""
-    count = prod(data.sizes.get(dim, 1) for dim in _GROUPS)
+    count = prod(data.sizes.get(dim, 1) for dim in LAYERS)
     return "term" in data.dims and 1 < count <= _MOST_CURVES
 
 
@@ -94,12 +93,12 @@ def against_quantile(
     """Draw estimates against the quantile: a panel for each term, and a curve for each season."""
     data = over_cells(data)
     together = _side_by_side(data)
-    parts = slices(data, ["term"] if together else ["term", *_GROUPS])
+    parts = slices(data, ["term"] if together else ["term", *LAYERS])
     figure, axes = titled_panels([name for name, _ in parts], ax, figsize, title)
     style = line_style(style)
     band, text = _band_name(data), label_of(data["estimate"]) if label is None else plain(label)
     for panel, (_, part) in zip(axes, parts, strict=True):
-        curves = slices(part, _GROUPS if together else ())
+        curves = slices(part, LAYERS if together else ())
         for (name, curve), colour in zip(curves, cycle(COLOURS)):
             own: dict[str, Any] = {"color": colour, "label": name}
             _curve(panel, curve, None if together else band, **own | style)
@@ -130,9 +129,9 @@ def dots(
     """Draw each estimate as a dot on its interval; a term's few seasons share its row."""
     data = over_cells(data)
     together = _side_by_side(data)
-    groups = slices(data, _GROUPS if together else ())
-    rows = slices(groups[0][1], NOT_CELLS[len(_GROUPS) :] if together else NOT_CELLS)
-    figure, (panel,) = titled_panels([""], ax, figsize or (6, 1.6 + 0.22 * len(rows)), title)
+    groups = slices(data, LAYERS if together else ())
+    rows = slices(groups[0][1], NOT_CELLS[len(LAYERS) :] if together else NOT_CELLS)
+    figure, (panel,) = titled_panels([""], ax, figsize, title, (6, 1.6 + 0.22 * len(rows)))
     style, places = line_style(style), np.arange(len(rows))
     for k, (name, group) in enumerate(groups):
         parts = [part for _, part in slices(group, NOT_CELLS)]
@@ -176,7 +175,7 @@ def draw_estimates(
     levels = data.sizes.get("quantile", 1)
     if levels > 1 and count <= levels * MOST_PANELS:
         return against_quantile(data, **options)
-    shared = prod(data.sizes.get(dim, 1) for dim in _GROUPS) if _side_by_side(data) else 1
+    shared = prod(data.sizes.get(dim, 1) for dim in LAYERS) if _side_by_side(data) else 1
     if count <= _MOST_DOTS * shared:
         return dots(data, **options)
     return stippled(over_cells(data), **options)  # without places, that is an image

@@ -8,7 +8,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from xqr.core.errors import InputError, listed
-from xqr.plot.canvas import MOST_PANELS, make_axes, plain, value_text
+from xqr.plot.canvas import MOST_PANELS, make_axes, put_title, value_text
+from xqr.plot.panels import legend_entries
 from xqr.plot.places import at_cell
 
 _PANEL_DIMS = ("lead", "quantile", "season", "month")
@@ -22,6 +23,7 @@ def facets(
     ax: Any = None,
     figsize: tuple[float, float] | None = None,
     title: str | None = None,
+    natural: tuple[float, float] | None = None,
 ) -> tuple[Figure, list[tuple[Any, xr.Dataset]]]:
     """Return a figure, and each of its titled panels with data that has only the dims `along`."""
     data = at_cell(data, cell)
@@ -33,10 +35,10 @@ def facets(
     shape = tuple(data.sizes[dim] for dim in dims)
     if (count := int(np.prod(shape))) > MOST_PANELS:
         raise InputError(f"{listed(dims)} would make {count} panels; select some with sel")
-    columns = count if ax is not None else 2 if count == 4 else min(count, 4)
+    columns = count if ax is not None else 2 if count == 4 else min(count, 4 + 2 * (count > 20))
     rows = -(-count // columns)
-    size = figsize or (max(3.6 * columns, 4.8) + 1.6, 2.8 * rows + 0.7)
-    figure, axes = make_axes(ax, rows, columns, size)
+    natural = natural or (max(3.6 * columns, 4.8) + 1.6, 2.8 * rows + 0.7)
+    figure, axes = make_axes(ax, rows, columns, figsize, natural=natural)
     for spare in axes[count:]:
         spare.remove()
     panels = []
@@ -46,14 +48,14 @@ def facets(
         panel.set_title(", ".join(names), fontsize=10)
         panels.append((panel, part))
     if title and ax is None:
-        figure.suptitle(plain(title))
+        put_title(figure, axes, title, own_figure=True)
     return figure, panels
 
 
 def add_legend(figure: Figure, panel: Any, own_figure: bool) -> None:
     """Name a panel's lines: beside the figure, or inside axes that the user supplied."""
     if own_figure:
-        handles = panel.get_legend_handles_labels()
+        handles = legend_entries(panel)
         figure.legend(*handles, loc="outside right center", frameon=False, fontsize=9)
     else:
         panel.legend(frameon=False, fontsize=8)

@@ -39,7 +39,9 @@ def plot(result: Data, kind: str | None = None, **options: Any) -> "Figure":
 
     Anything with latitudes and longitudes is mapped, with a panel for each quantile or season, in
     a projection that suits the domain. A plain field with more than twelve times is mapped as its
-    mean. Nothing is downloaded: the coastline comes with the package.
+    mean. Forecasts and their scores are headed by the variable, the period and the start. No
+    figure exceeds 16 by 16 inches. Nothing is downloaded: coasts, lakes and borders come with the
+    package.
 
     Parameters
     ----------
@@ -47,13 +49,20 @@ def plot(result: Data, kind: str | None = None, **options: Any) -> "Figure":
         What a method returned, a selection from it, or any field or series.
     kind : str, optional
         Another figure of the same result, as listed with each method. For a plain Dataset, the
-        variable to draw.
+        variable to draw. Probabilities have "observed", which maps the category that occurred in
+        ``observed=``, and "exceedance", the curves at a ``cell``; the climate's curve needs
+        categories, such as ``categories=20``, and not ``exceedance=True``. Scores have "leads",
+        and those of `verify` also "roc" and "tendency". A `mos` of several hindcasts has "models".
     **options
-        ``ax`` (your own axes, one per panel), ``title``, ``label``, ``figsize``, and ``cell`` (one
-        place, such as ``{"lat": -6, "lon": 35}``). Maps also take ``projection`` (from cartopy),
-        ``levels`` (steps of colour: their edges, or about how many) and ``colorbar`` (its keywords,
-        or False). The rest goes to matplotlib: ``cmap``, ``vmin``, ``vmax`` or ``norm`` for a map,
-        ``linewidth`` or ``alpha`` for a chart, and so on.
+        ``ax`` (your own axes, one per panel), ``title`` ("" for none), ``label``, ``figsize``,
+        ``cell`` (one place, such as ``{"lat": -6, "lon": 35}``), and for a forecast ``time`` (a
+        year or a date; by default the latest). Maps also take ``borders`` (True for Natural
+        Earth's, or your own: a shapefile, GeoJSON or shapely geometries), ``mask`` (true in the
+        cells to veil; or a result of `skill` or `verify`, to veil those without skill),
+        ``mask_label``, ``projection`` (from cartopy), ``levels`` (steps of colour: their edges, or
+        about how many) and ``colorbar`` (its keywords, or False). The rest goes to matplotlib:
+        ``cmap``, ``vmin``, ``vmax`` or ``norm`` for a map, ``linewidth`` or ``alpha`` for a chart,
+        and so on.
 
     Returns
     -------

@@ -1,12 +1,15 @@
 """How cells are painted: a mesh for a regular grid, dots for stations, a raster for the rest."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import cartopy.crs as ccrs
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.cbook import normalize_kwargs
 from matplotlib.collections import Collection
+from matplotlib.patches import Patch, PathPatch
 
 from xqr.core.grids import eastward, is_rectilinear, unit_vectors
 from xqr.plot.domain import DEGREES, Domain
@@ -14,7 +17,56 @@ from xqr.plot.domain import DEGREES, Domain
 _MOST_STATIONS = 2000
 _RASTER_PIXELS = 900
 _STIPPLE_ROWS = 45
+_PATTERN_ORDER = 1.5  # over the cells, and under the coast
 _LONGEST_SIDE = 3.0  # degrees; a longer side of a cell is drawn in pieces, so that it can curve
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """A look that sets cells apart. It is hatched, since some scale has any plain colour."""
+
+    name: str
+    face: Any
+    ink: str
+    hatch: str
+    marker: str  # of a station
+
+    @property
+    def style(self) -> dict[str, Any]:
+        """The keywords of a patch or a collection."""
+        lines = {"edgecolor": self.ink, "linewidth": 0.4, "hatch_linewidth": 0.5}
+        return {"facecolor": self.face, "hatch": self.hatch, **lines}
+
+    def sample(self, label: str) -> Patch:
+        """Return the entry of a legend."""
+        return Patch(label=label, **self.style)
+
+
+DRY = Pattern("dry", "#F2DC8C", "#8A6A12", "+++++", "s")
+VEIL = Pattern("veil", (1, 1, 1, 0.72), "0.3", "/////", "o")
+
+
+def _pixels(extent: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """Return x and y of the pixels that fill an extent."""
+    left, right, bottom, top = extent
+    step = max(right - left, top - bottom) / _RASTER_PIXELS
+    x = np.arange(left + step / 2, right, step)
+    y = np.arange(bottom + step / 2, top, step)
+    return tuple(np.meshgrid(x, y))  # type: ignore[return-value]
+
+
+def _hatch(ax: Any, marked: np.ndarray, extent: tuple[float, ...], pattern: Pattern) -> None:
+    """Draw a pattern over the marked pixels of an extent, as one shape."""
+    if not marked.any():
+        return
+    rows, columns = marked.shape
+    x = np.linspace(extent[0], extent[1], 2 * columns + 1)[1::2]
+    y = np.linspace(extent[2], extent[3], 2 * rows + 1)[1::2]
+    # These are the map's own coordinates, which cartopy's contourf would project again.
+    contours = Axes.contourf(ax, x, y, marked.astype(np.float32), [0.5, 1.5])
+    contours.remove()
+    own = {"label": f"_{pattern.name}", "zorder": _PATTERN_ORDER, "transform": ax.transData}
+    ax.add_artist(PathPatch(contours.get_paths()[0], **own, **pattern.style))
 
 
 def _edges(centres: np.ndarray) -> np.ndarray:
@@ -54,15 +106,26 @@ class Layer:
             *(max(y.min() - dy, bottom), min(y.max() + dy, top)),
         )
 
+    @property
+    def _dot_size(self) -> float:
+        return float(np.clip(3000 / len(self.x), 8, 55))
+
     def paint(self, ax: Any, values: np.ndarray, **style: Any) -> Any:
         """Draw the values and return the artist that a colour bar needs."""
-        size, missing = float(np.clip(3000 / len(values), 8, 55)), np.isnan(values)
+        size = self._dot_size
+        missing = np.isnan(values)
         ax.scatter(
             self.x[missing], self.y[missing], s=size / 3, c="0.6", marker="x", linewidths=0.6
         )
         usual = {"s": size, "edgecolor": "0.25", "linewidth": 0.4, "zorder": 3}
         style = usual | normalize_kwargs(style, Collection)
         return ax.scatter(self.x, self.y, c=values, **style)
+
+    def cover(self, ax: Any, marked: np.ndarray, pattern: Pattern) -> None:
+        """Draw a pattern over the marked cells of a map whose limits are set."""
+        own = {"s": self._dot_size, "marker": pattern.marker, "zorder": 3.5}
+        style = pattern.style | {"hatch": pattern.hatch + pattern.hatch[:3]}  # a dot is small
+        ax.scatter(self.x[marked], self.y[marked], label=f"_{pattern.name}", **own, **style)
 
     def stipple(self, ax: Any, marked: np.ndarray) -> None:
         """Put a dot on the marked cells, thinning them where cells are smaller than dots."""
@@ -95,6 +158,7 @@ class Mesh(Layer):
         if domain.width == 360:
             self.lon_edges, column = self._from_seam_to_seam(self.lon_edges, column)
         self.cells = rows[row, None] * lon.size + columns[column]
+        self._under_pixels: dict[tuple[float, ...], np.ndarray] = {}
 
     def _from_seam_to_seam(self, edges: np.ndarray, cells: np.ndarray) -> tuple[Any, Any]:
         """Cut a closed ring of cells at the map's edge, which cartopy does slowly and with gaps."""
@@ -119,6 +183,23 @@ class Mesh(Layer):
         style = {"transform": DEGREES, "rasterized": True} | style
         return ax.pcolormesh(self.lon_edges, self.lat_edges, values[self.cells], **style)
 
+    def _cells_under(self, extent: tuple[float, ...]) -> np.ndarray:
+        """Return the cell under each pixel of an extent, or -1."""
+        points = DEGREES.transform_points(self.projection, *_pixels(extent))
+        points = np.nan_to_num(points, nan=999, posinf=999, neginf=999)  # off the globe
+        west = self.lon_edges[0]
+        column = np.searchsorted(self.lon_edges, (points[..., 0] - west) % 360 + west)
+        row = np.searchsorted(self.lat_edges, points[..., 1])
+        return np.pad(self.cells, 1, constant_values=-1)[row, column]
+
+    def cover(self, ax: Any, marked: np.ndarray, pattern: Pattern) -> None:
+        """Draw a pattern over the marked cells of a map whose limits are set."""
+        extent = (*sorted(ax.get_xlim()), *sorted(ax.get_ylim()))
+        if extent not in self._under_pixels:
+            self._under_pixels[extent] = self._cells_under(extent)
+        cells = self._under_pixels[extent]
+        _hatch(ax, marked[cells] & (cells >= 0), extent, pattern)
+
 
 class Raster(Layer):
     """Any other grid: each pixel takes its nearest cell, so no cell can smear across a seam."""
@@ -127,11 +208,7 @@ class Raster(Layer):
         from scipy.spatial import KDTree
 
         super().__init__(lat, lon, projection)
-        left, right, bottom, top = self.extent()
-        step = max(right - left, top - bottom) / _RASTER_PIXELS
-        x, y = np.meshgrid(
-            *(np.arange(a + step / 2, b, step) for a, b in ((left, right), (bottom, top)))
-        )
+        x, y = _pixels(self.extent())
         east, north = np.moveaxis(DEGREES.transform_points(projection, x, y), -1, 0)[:2]
         with np.errstate(invalid="ignore"):
             pixels = unit_vectors(xr.DataArray(north), xr.DataArray(east))
@@ -160,6 +237,10 @@ class Raster(Layer):
         style = {"origin": "lower", "interpolation": "nearest", "extent": self.extent()} | style
         image = np.where(self.outside, np.nan, values[self.cells])
         return ax.imshow(image, transform=self.projection, **style)
+
+    def cover(self, ax: Any, marked: np.ndarray, pattern: Pattern) -> None:
+        """Draw a pattern over the marked cells."""
+        _hatch(ax, marked[self.cells] & ~self.outside, self.extent(), pattern)
 
 
 def make_layer(lat: xr.DataArray, lon: xr.DataArray, projection: ccrs.Projection) -> Layer:

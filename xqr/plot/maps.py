@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Hashable, Mapping
+from math import prod
 from typing import Any
 
 import cartopy.crs as ccrs
@@ -14,11 +15,26 @@ from matplotlib.ticker import FixedLocator, MaxNLocator
 from xqr.core.arguments import Data
 from xqr.core.errors import InputError, listed
 from xqr.core.grids import positions
-from xqr.plot.canvas import MOST_PANELS, label_of, make_axes, plain, value_text, value_texts
-from xqr.plot.coastline import coastline
-from xqr.plot.domain import DEGREES, Domain, choose_projection
-from xqr.plot.layers import make_layer
+from xqr.core.status import DRY_MASK
+from xqr.plot.canvas import (
+    MOST_PANELS,
+    PANEL_TITLE,
+    label_of,
+    make_axes,
+    plain,
+    put_title,
+    value_text,
+    value_texts,
+)
+from xqr.plot.domain import Domain, choose_projection
+from xqr.plot.layers import DRY, VEIL, Pattern, make_layer
+from xqr.plot.masks import mask_name, read_mask, veiled_cells
+from xqr.plot.outlines import draw_outlines, outlines_around
 from xqr.plot.scales import Scale, colour_scale
+
+_MOST_COLUMNS = 6
+_MOST_ROWS = 8
+_DRY_LABEL = "dry: no forecast"
 
 
 def map_dims(data: Data) -> tuple[Hashable, ...]:
@@ -30,17 +46,26 @@ def map_dims(data: Data) -> tuple[Hashable, ...]:
     return dims if any(data.sizes[dim] > 1 for dim in dims) else ()
 
 
+def count_maps(array: xr.DataArray) -> int:
+    """Return the number of panels that the maps of an array would take."""
+    cells = map_dims(array)
+    return prod(size for dim, size in array.sizes.items() if dim not in cells)
+
+
 def _arrange(shape: tuple[int, ...], aspect: float) -> tuple[int, int]:
     """Return rows and columns: one dimension each if there are two, else a landscape page."""
     count = int(np.prod(shape))
-    if len(shape) > 1 and shape[-1] <= 6:
-        return count // shape[-1], shape[-1]
+    if len(shape) > 1 and shape[-1] <= _MOST_COLUMNS:
+        columns = shape[-1]
+        if count > _MOST_ROWS * columns:  # several groups to a row
+            columns *= _MOST_COLUMNS // columns
+        return -(-count // columns), columns
 
     def awkwardness(columns: int) -> float:
         rows = -(-count // columns)
         return abs(np.log(columns * aspect / rows / 1.8)) + 3 * (rows * columns - count) / count
 
-    columns = min(range(1, min(count, 6) + 1), key=awkwardness)
+    columns = min(range(1, min(count, _MOST_COLUMNS) + 1), key=awkwardness)
     return -(-count // columns), columns
 
 
@@ -56,10 +81,8 @@ def _as_map(ax: Any, projection: ccrs.Projection) -> Any:
     return figure.add_subplot(place, projection=projection)
 
 
-def _decorate(ax: Any, lines: list[Any], domain: Domain, sides: list[str]) -> None:
+def _decorate(ax: Any, domain: Domain, sides: list[str]) -> None:
     ax.set_facecolor("0.88")  # so that no data does not look like zero
-    for colour, width in (((1, 1, 1, 0.6), 1.6), ("0.05", 0.7)):  # a halo shows it on dark cells
-        ax.add_geometries(lines, DEGREES, facecolor="none", edgecolor=colour, lw=width, zorder=2)
     if domain.is_global:  # meridians converge there, so their labels would mislead
         sides = [side for side in sides if side != "bottom"]
     labels = {side: "x" if side == "bottom" else "y" for side in sides}
@@ -78,11 +101,26 @@ def _decorate(ax: Any, lines: list[Any], domain: Domain, sides: list[str]) -> No
     grid.ylocator = MaxNLocator(5 + domain.is_global, steps=[1, 2, 3, 5, 10])
 
 
+def _name_patterns(figure: Figure, panel: Any, names: dict[Pattern, str], own_figure: bool) -> None:
+    samples = [pattern.sample(textwrap.fill(plain(name), 45)) for pattern, name in names.items()]
+    style: dict[str, Any] = {"handles": samples, "handleheight": 1.2}
+    if own_figure:
+        inches = sum(0.7 + len(name) / 15 for name in names.values())
+        columns = len(samples) if inches < figure.get_figwidth() else 1
+        figure.legend(loc="outside lower center", ncols=columns, frameon=False, fontsize=9, **style)
+    else:
+        panel.legend(loc="lower left", fontsize=7, framealpha=0.9, **style)
+
+
 def map_panels(
     array: xr.DataArray,
     *,
     scale: Scale = "auto",
+    centre: float = 0,
     stipple: xr.DataArray | None = None,
+    mask: Data | None = None,
+    mask_label: str | None = None,
+    borders: Any = None,
     label: str | None = None,
     title: str | None = None,
     ax: Any = None,
@@ -91,7 +129,7 @@ def map_panels(
     colorbar: Mapping[str, Any] | bool = True,
     **style: Any,
 ) -> Figure:
-    """Map `array` on one colour scale, with dots where `stipple` is true.
+    """Map `array` on one colour scale, with dots where `stipple` is true and a veil on `mask`.
 
     `label` replaces the colour bar's, and `colorbar` holds its keywords or is False. `ax` is one
     axes per panel. `style` goes to matplotlib: `cmap`, `vmin`, `vmax`, `norm` and so on.
@@ -116,7 +154,18 @@ def map_panels(
         return whole.values.astype(np.float64).reshape(count, -1)
 
     values, marks = flat(array), None if stipple is None else flat(stipple) > 0
+    covered: dict[Pattern, np.ndarray] = {}
+    legend = {DRY: _DRY_LABEL}
+    if DRY_MASK in array.coords:
+        covered[DRY] = (flat(array.coords[DRY_MASK]) > 0) & np.isnan(values)
+    if mask is not None and mask is not False:
+        veil = read_mask(mask)
+        covered[VEIL] = (flat(veiled_cells(veil, array, dims)) > 0) & ~np.isnan(values)
+        legend[VEIL] = mask_label or mask_name(veil)
+    legend = {pattern: legend[pattern] for pattern, cells in covered.items() if cells.any()}
+
     domain = Domain.around(place[0].values, place[1].values)
+    outlines = outlines_around(domain, borders)
     own = [each.projection for each in np.ravel(ax) if isinstance(each, GeoAxes)]
     projection = own[0] if own else projection or choose_projection(domain, array)
     layers = {projection: make_layer(*place, projection)}
@@ -124,11 +173,14 @@ def map_panels(
     aspect = float(np.clip((right - left) / (top - bottom), 0.4, 8))
     rows, columns = _arrange(shape, aspect) if ax is None else (1, count)
     width = min(12 / columns, 8.5 * aspect / rows, 3.6 * aspect**0.8 * (1.4 if count == 1 else 1))
-    size = figsize or (
+    natural = (
         max(columns * width + 0.7, 4.5),
-        rows * (width / aspect + 0.3) + 1.1 + 0.3 * bool(title),
+        rows * (width / aspect + 0.3) + 1.1 + 0.3 * bool(title) + 0.3 * bool(legend),
     )
-    figure, axes = make_axes(ax, rows, columns, size, subplot_kw={"projection": projection})
+    size = figsize or natural
+    figure, axes = make_axes(
+        ax, rows, columns, figsize, natural=natural, subplot_kw={"projection": projection}
+    )
     for spare in axes[count:]:
         spare.remove()
     axes = [_as_map(each, projection) for each in axes[:count]]
@@ -137,8 +189,7 @@ def map_panels(
         figure.set_layout_engine("constrained", rect=(0.01, 0, 1 - 0.01 - 0.2 / size[0], 1))
 
     style.pop("transform", None)  # a habit from cartopy; the data's own positions are known
-    style, extend = colour_scale(values, scale, style)
-    lines = coastline(domain)
+    style, extend = colour_scale(values, scale, style, centre)
     for number, (panel, at) in enumerate(zip(axes, np.ndindex(shape), strict=True)):
         if panel.projection not in layers:
             layers[panel.projection] = make_layer(*place, panel.projection)
@@ -151,10 +202,11 @@ def map_panels(
             panel.set_global()
         elif not framed:
             panel.set(xlim=layer.extent()[:2], ylim=layer.extent()[2:])
+        for pattern in legend:
+            layer.cover(panel, covered[pattern][number], pattern)
+        draw_outlines(panel, outlines)
         outer = {"left": number % columns == 0, "bottom": number + columns >= count}
-        _decorate(
-            panel, lines, domain, [side for side, shown in outer.items() if shown or ax is not None]
-        )
+        _decorate(panel, domain, [side for side, shown in outer.items() if shown or ax is not None])
         names = _titles(array, panel_dims, at)
         crowded = len(", ".join(names)) > 12 * size[0] / columns
         panel.set_title(("\n" if crowded else ", ").join(names), fontsize=10, y=1.0)
@@ -166,16 +218,20 @@ def map_panels(
         axes[0].figure.colorbar(
             artist, ax=axes, **bar | ({} if colorbar is True else dict(colorbar))
         )
-    if title and ax is None:
-        figure.suptitle(plain(title))
-    elif title and count == 1:
-        axes[0].set_title(plain(title), y=1.0)
+    if legend:
+        _name_patterns(figure, axes[0], legend, ax is None)
+    put_title(figure, axes, title, ax is None)
     return figure
 
 
 def _titles(array: xr.DataArray, dims: list[Hashable], at: tuple[int, ...]) -> list[str]:
     """Name a panel by its place along `dims`, and by any single quantile or season."""
-    texts = [value_texts(array[dim])[index] for dim, index in zip(dims, at, strict=True)]
+    place = dict(zip(dims, at, strict=True))
+    texts = []
+    if PANEL_TITLE in array.coords:
+        own = array.coords[PANEL_TITLE]
+        texts = str(own.isel({dim: place.pop(dim, 0) for dim in own.dims}).item()).split(", ")
+    texts += [value_texts(array[dim])[index] for dim, index in place.items()]
     single = ("season", "month", "lead", "mode", "term", "quantile")
     found = [array.coords[name] for name in single if name in array.coords]
     return texts + [value_text(coord.squeeze()) for coord in found if coord.size == 1]

@@ -9,10 +9,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from xqr.core.arguments import check_count
+from xqr.core.errors import InputError
 from xqr.core.model import read_model, require_variables
-from xqr.plot.canvas import label_of, make_axes, plain, time_values, value_text
+from xqr.plot.canvas import label_of, make_axes, plain, put_title, time_values, value_text
 from xqr.plot.charts import show
 from xqr.plot.maps import map_dims
+from xqr.plot.masks import on_figure, read_mask
+from xqr.plot.panels import line_style
 
 
 def _stored_map(model: xr.Dataset, prefix: str, name: str, variable: str) -> xr.DataArray:
@@ -42,6 +45,21 @@ def _draw_pattern(pattern: xr.DataArray, title: str, panel: Any, **style: Any) -
     label = "" if units == "1" else units
     defaults: dict[str, Any] = {"scale": "diverging", "label": label, "colorbar": bar}
     show(pattern, ax=panel, title=title, **defaults | style)
+
+
+def _masks(patterns: list[xr.DataArray], mask: Any) -> list[Any]:
+    """Give the mask to the fields on its grid. If there is none, all get it, and refuse it."""
+    if mask is None or mask is False:
+        return [None] * len(patterns)
+    mask = read_mask(mask)
+    masks: list[Any] = []
+    for pattern in patterns:
+        try:
+            on_figure(mask, pattern, "mask")
+            masks.append(mask)
+        except InputError:
+            masks.append(None)
+    return masks if any(each is not None for each in masks) else [mask] * len(patterns)
 
 
 def _draw_scores(mode: xr.Dataset, prefixes: list[str], time: Hashable, panel: Any) -> None:
@@ -87,17 +105,20 @@ def patterns_and_scores(
         if _stored_map(rows[0], prefix, name, variable).size > 1
     ]
     columns = len(fields) + 1
-    size = figsize or (4.4 * len(fields) + 4.8, 2.5 * count + 0.4)
-    figure, axes = make_axes(ax, count, columns, size)
+    natural = (4.4 * len(fields) + 4.8, 2.5 * count + 0.4)
+    remedy = "ask for fewer with modes=, plot one variable of the model by itself"
+    masks = _masks([_stored_map(rows[0], p, name, v) for p, v in fields], style.pop("mask", None))
+    figure, axes = make_axes(ax, count, columns, figsize, natural=natural, remedy=remedy)
     for number, mode in enumerate(rows):
         *panels, series = axes[number * columns : (number + 1) * columns]
-        for panel, (prefix, variable) in zip(panels, fields, strict=True):
+        for panel, (prefix, variable), mask in zip(panels, fields, masks, strict=True):
             side = f" ({prefix[0]})" if prefix else ""
             text = f"{value_text(mode['mode'])}, {variable}{side}"
-            _draw_pattern(_stored_map(mode, prefix, name, variable), text, panel, **style)
+            pattern = _stored_map(mode, prefix, name, variable)
+            _draw_pattern(pattern, text, panel, mask=mask, **style)
         _draw_scores(mode, prefixes, settings["time"], series)
-    if title and ax is None:
-        figure.suptitle(plain(title))
+    if ax is None:
+        put_title(figure, axes, title, own_figure=True)
     return figure
 
 
@@ -113,7 +134,7 @@ def spectrum(
     if values.ndim > 1:
         return show(values, ax=ax, figsize=figsize, title=title, **style)
     figure, (panel,) = make_axes(ax, size=figsize)
-    panel.bar(np.ravel(values["mode"]), np.ravel(values), **style)
+    panel.bar(np.ravel(values["mode"]), np.ravel(values), **line_style(style))
     panel.set(xlabel="mode", ylabel=label_of(values), title=plain(title or ""))
     panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     return figure

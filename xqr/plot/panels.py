@@ -14,10 +14,20 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from xqr.core.errors import InputError, listed
-from xqr.plot.canvas import MOST_PANELS, make_axes, plain, value_text
+from xqr.plot.canvas import (
+    MOST_PANELS,
+    PANEL_TITLE,
+    joined,
+    make_axes,
+    plain,
+    put_title,
+    value_text,
+)
 from xqr.plot.scales import SCALE_OPTIONS
 
-_MAP_OPTIONS = (*SCALE_OPTIONS, "projection", "colorbar")
+PLACE_OPTIONS = ("projection", "colorbar", "borders", "mask", "mask_label")
+_MAP_OPTIONS = (*SCALE_OPTIONS, *PLACE_OPTIONS)
+_MOST_ENTRIES = 20
 _LAYOUT_OPTIONS = ("ax", "figsize", "title", "cell")
 
 
@@ -54,12 +64,19 @@ def slices(data: xr.Dataset, dims: Sequence[Hashable]) -> list[tuple[str, xr.Dat
     found = []
     for at in np.ndindex(*(data.sizes[dim] for dim in own)):
         part = data.isel(dict(zip(own, at, strict=True)))
-        found.append((", ".join(value_text(part[d]) for d in dims if d in part.coords), part))
+        named = [dim for dim in dims if dim in part.coords]
+        if PANEL_TITLE in data.coords and set(data[PANEL_TITLE].dims) <= set(own):
+            named = [PANEL_TITLE, *(dim for dim in named if dim not in data[PANEL_TITLE].dims)]
+        found.append((joined(*(value_text(part[name]) for name in named)), part))
     return found
 
 
 def titled_panels(
-    names: Sequence[str], ax: Any, figsize: tuple[float, float] | None, title: str | None
+    names: Sequence[str],
+    ax: Any,
+    figsize: tuple[float, float] | None,
+    title: str | None,
+    natural: tuple[float, float] | None = None,
 ) -> tuple[Figure, list[Any]]:
     """Return a figure with a small panel for each name."""
     if (count := len(names)) > MOST_PANELS:
@@ -67,22 +84,33 @@ def titled_panels(
     columns = count if ax is not None else 2 if count == 4 else min(count, 4 + 2 * (count > 16))
     rows = -(-count // columns)
     width, height = (5.6, 3.4) if count == 1 else (3.6, 2.7) if count <= 8 else (2.7, 2.0)
-    figure, axes = make_axes(ax, rows, columns, figsize or (width * columns, height * rows + 0.5))
+    if natural is None:
+        natural = (width * columns, height * rows + 0.5)
+    figure, axes = make_axes(ax, rows, columns, figsize, natural=natural)
     for spare in axes[count:]:
         spare.remove()
     for panel, name in zip(axes, names, strict=False):
         panel.set_title(name, fontsize=10)
-    if title and ax is None:
-        figure.suptitle(plain(title))
-    elif title and count == 1:
-        axes[0].set_title(plain(title))
+    put_title(figure, axes[:count], title, ax is None)
     return figure, axes[:count]
+
+
+def legend_entries(panel: Any) -> tuple[list[Any], list[str]]:
+    """Return what a panel shows, with the names. Of very many, only some stand for the rest."""
+    handles, names = panel.get_legend_handles_labels()
+    if len(names) <= _MOST_ENTRIES:
+        return handles, names
+    kept = np.linspace(0, len(names) - 1, _MOST_ENTRIES // 2 + 1).round().astype(int)
+    return [handles[index] for index in kept], [names[index] for index in kept]
 
 
 def legend_below(figure: Figure, panel: Any, own_figure: bool, title: str | None = None) -> None:
     """Name what a panel shows: under the figure, or inside axes that the user supplied."""
-    handles, names = panel.get_legend_handles_labels()
+    handles, names = legend_entries(panel)
     style = {"frameon": False, "fontsize": 9, "title": title, "title_fontsize": 9}
+    if title and not handles:
+        handles, names = [Line2D([], [], linestyle="")], [title]
+        style["title"] = None
     if handles and own_figure:
         inches = sum(0.6 + len(name) / 15 for name in names)
         columns = math.ceil(len(names) / math.ceil(inches / figure.get_figwidth()))

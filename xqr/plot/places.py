@@ -1,6 +1,6 @@
 """Finds the cell that `cell=` means."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from numbers import Real
 from typing import Any
 
@@ -8,11 +8,13 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import AnyData, Data
-from xqr.core.axes import find
+from xqr.core.axes import find, find_time
 from xqr.core.errors import InputError, warn
-from xqr.core.grids import positions, unit_vectors
+from xqr.core.grids import locate, positions, unit_vectors
+from xqr.plot.canvas import LAYERS, joined, value_text
 
 _EARTH_RADIUS = 6371.0
+_PLACE_NAMES = ("region", "name", "station_name", "station")
 _NEARBY = np.radians(1)  # how far a place may lie from a lone station
 
 
@@ -97,6 +99,23 @@ def _by_label(data: AnyData, dim: Hashable, label: Any) -> AnyData:
             f"{values.max():g}; choose a value within it"
         )
     return chosen
+
+
+def place_text(data: Data, selected: Iterable[Hashable] | None = None) -> str:
+    """Name the one place that is left of some data, from which `selected` were chosen."""
+    scalars = {name: coord for name, coord in data.coords.items() if coord.size == 1}
+    angles = [find(data, axis) for axis in ("latitude", "longitude")]
+    # Panels and headings name these already.
+    named = (*angles, *LAYERS, "quantile", find_time(data))
+    wanted = dict.fromkeys([*_PLACE_NAMES, *(selected or ())])
+    labels = [scalars[name] for name in wanted if name in scalars and name not in named]
+    texts = [value_text(label.squeeze()).replace(r"\$", "$") for label in labels]
+    place = locate(data)
+    has_name = any(label.dtype.kind in "OUS" for label in labels)
+    if place is not None and not has_name:
+        known = zip(("lat", "lon"), place, strict=True)
+        texts += [f"{axis} {angle.item():g}" for axis, angle in known if angle.size == 1]
+    return joined(*dict.fromkeys(texts))
 
 
 def at_cell(data: AnyData, cell: Mapping[Hashable, Any] | None) -> AnyData:

@@ -36,11 +36,11 @@ def _limits(
 
 
 def colour_scale(
-    values: np.ndarray, scale: Scale, style: Mapping[str, Any]
+    values: np.ndarray, scale: Scale, style: Mapping[str, Any], centre: float = 0
 ) -> tuple[dict[str, Any], str]:
     """Complete matplotlib keywords with one robust scale, and say which ends it cuts off.
 
-    "auto" diverges around zero when the values have both signs.
+    "auto" diverges around the `centre` when there are values on both sides of it.
     """
     finite = values[np.isfinite(values)]
     finite = finite if finite.size else np.zeros(1)
@@ -48,7 +48,10 @@ def colour_scale(
     cmap, vmin, vmax, norm, levels = asked
     if np.ndim(levels):
         vmin, vmax = np.min(levels), np.max(levels)
-    low, high, diverging = _limits(finite, scale, vmin, vmax)
+    from_centre = [None if limit is None else limit - centre for limit in (vmin, vmax)]
+    low, high, diverging = _limits(finite - centre, scale, *from_centre)
+    low += centre
+    high += centre
     colours = plt.get_cmap(("RdBu_r" if diverging else "viridis") if cmap is None else cmap)
     if norm is not None:  # left open, it would take its limits from the first panel alone
         norm = cast("Any", ScalarMappable(copy(norm)).norm)  # which also reads a name such as "log"

@@ -11,7 +11,16 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from xqr.core.errors import InputError, listed
-from xqr.plot.canvas import COLOURS, make_axes, plain, time_values
+from xqr.plot.canvas import (
+    COLOURS,
+    LAYERS,
+    make_axes,
+    period_ticks,
+    plain,
+    put_title,
+    time_values,
+    wrapped,
+)
 from xqr.plot.panels import legend_below, line_style, slices
 
 FLAG_STYLE = {
@@ -24,6 +33,7 @@ FLAG_STYLE = {
     "color": COLOURS[1],
 }
 _MOST_ROWS = 6
+_FEW_TIMES = 12
 
 
 @dataclass(frozen=True)
@@ -76,17 +86,21 @@ def series_figure(
     dims = _row_dims(data, time)
     if not fits_in_rows(data, time):
         raise InputError(f"{listed(dims)} make too many series to draw; choose one with cell=")
-    parts = slices(data.compute(), dims)
-    size = figsize or (8, 1.6 + 1.9 * len(parts))
-    figure, axes = make_axes(ax, len(parts), 1, size, sharex=True)
+    # The title names a single place, and only the panel can name a single lead.
+    named = [dim for dim in dims if data.sizes[dim] > 1 or not title or dim in LAYERS]
+    data = data.squeeze([dim for dim in dims if dim not in named])
+    parts = slices(data.compute(), list(dict.fromkeys([*named, "lead"])))
+    natural = (8, 1.6 + 1.9 * len(parts))
+    figure, axes = make_axes(ax, len(parts), 1, figsize, natural=natural, sharex=True)
     for panel, (name, part) in zip(axes, parts, strict=True):
         paint(panel, Series.of(part, time), line_style(style))
         panel.set_title(name, fontsize=10)
-        panel.margins(x=0.015)
+        panel.margins(x=0.015 if data.sizes[time] > _FEW_TIMES else 0.1)
+        period_ticks(panel.xaxis, data[time])
         panel.set_ylabel(textwrap.fill(text if label is None else plain(label), 30))
-    if title and len(axes) == 1:
-        axes[0].set_title(plain(title))
-    elif title and ax is None:
-        figure.suptitle(plain(title))
+    if title and ax is None and not axes[0].get_title():
+        axes[0].set_title(wrapped(title, figure.get_figwidth() - 1))
+    else:
+        put_title(figure, axes, title, ax is None)
     legend_below(figure, axes[0], ax is None)
     return figure

@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from xqr.core.arguments import check_choice
 from xqr.core.grids import positions
 from xqr.core.model import read_model, require_variables
-from xqr.plot.canvas import make_axes, plain
+from xqr.core.subject import SUBJECT, subject_of
+from xqr.plot.canvas import make_axes, put_title
 from xqr.plot.domain import Domain
 from xqr.plot.estimates import draw_estimates, estimates_of, stippled
 from xqr.plot.maps import map_dims
@@ -42,13 +43,14 @@ def _rows_of_maps(
     assert place is not None
     domain = Domain.around(place[0].values, place[1].values)
     shape = min(max((domain.north - domain.south) / max(domain.width, 1e-9), 0.4), 1.2)
-    size = figsize or (max(3.3 * columns, 6), rows * (2.8 * shape + 1.2))
-    figure, axes = make_axes(ax, rows, columns, size)
+    natural = (max(3.3 * columns, 6), rows * (2.8 * shape + 1.2))
+    remedy = "select some terms, quantiles or leads with sel"
+    figure, axes = make_axes(ax, rows, columns, figsize, natural=natural, remedy=remedy)
     for row in range(rows):
         own = axes[row * columns : (row + 1) * columns]
         _term_map(data.isel(term=row), target, ax=own, **options)
-    if title and ax is None:
-        figure.suptitle(plain(title))
+    if ax is None:
+        put_title(figure, axes, title, own_figure=True)
     return figure
 
 
@@ -75,6 +77,7 @@ def draw(model: xr.Dataset, kind: str | None, **options: Any) -> Figure:
     if kind == "prediction":
         require_variables(model, ["prediction"], "fit it with cv=, or plot what predict returns")
         held_out = model.get("quantile_prediction", model["prediction"])
+        held_out = held_out.assign_attrs({SUBJECT: subject_of(model)})
         return prediction.draw(held_out, None, **{"observed": model.get("observed")} | options)
     if kind in (None, "map", "quantiles"):
         return _coefficients(model, kind, **options)

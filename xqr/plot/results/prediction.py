@@ -1,7 +1,7 @@
 """A prediction: a series with its intervals, observations and extrapolations, or maps."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -11,13 +11,17 @@ from matplotlib.figure import Figure
 from xqr.core.arguments import Data, check_choice
 from xqr.core.axes import find_time
 from xqr.core.reading.field import as_field, common_times
-from xqr.plot.canvas import COLOURS, label_of, value_text
+from xqr.core.subject import SUBJECT, heading
+from xqr.plot.canvas import COLOURS, joined, label_of
 from xqr.plot.charts import show
-from xqr.plot.maps import map_dims
-from xqr.plot.places import at_cell
+from xqr.plot.maps import count_maps, map_dims
+from xqr.plot.places import at_cell, place_text
+from xqr.plot.regions import has_regions
 from xqr.plot.series import FLAG_STYLE, Series, fits_in_rows, series_figure
+from xqr.plot.times import ROW, at_time, has_one_time_each, latest
 
 _MOST_MAPS = 12
+_ROLE = re.compile("^(predicted|out-of-sample) (quantile of |mean of )?")
 
 
 def _alongside(other: Data, prediction: xr.DataArray, time: Hashable) -> xr.Variable:
@@ -65,48 +69,77 @@ def _paint(panel: Any, series: Series, style: dict[str, Any]) -> None:
         panel.plot(series.x[flagged], middle[flagged], **FLAG_STYLE)
 
 
-def _maps(data: xr.Dataset, time: Hashable, **options: Any) -> Figure:
-    cells = map_dims(data["prediction"])
-    if data["prediction"].isel(dict.fromkeys(cells, 0)).size > _MOST_MAPS:
-        predicted = (
-            data["prediction"].notnull().any([d for d in data["prediction"].dims if d != time])
-        )
-        data = data.isel({time: -1 - int(predicted.values[::-1].argmax())})
-    if data[time].size == 1:
-        options.setdefault("title", value_text(data[time].squeeze()))
-    if "extrapolation" in data:
-        text = label_of(data["prediction"]).replace(r"\$", "$")
+def _maps(data: xr.Dataset, time: Hashable, place: str, **options: Any) -> Figure:
+    """Map a few times, or else the last; regions get a row each."""
+    array = data["prediction"]
+    flags = data.get("extrapolation")
+    title = heading(array, time)
+    is_many = has_regions(array) or count_maps(array) > _MOST_MAPS
+    if is_many or has_one_time_each(array, time):
+        array, title = latest(array, time)
+        if flags is not None:
+            flags = xr.DataArray(flags.variable.isel({time: array[ROW].variable}))
+    options.setdefault("title", joined(title, place))
+    if flags is not None and map_dims(array):
+        text = label_of(array).replace(r"\$", "$")
         options.setdefault("label", f"{text}; dots: extrapolation")
-    return show(data["prediction"], stipple=data.get("extrapolation"), **options)
+    return show(array, stipple=flags, **options)
+
+
+def _named_by_subject(array: xr.DataArray) -> xr.DataArray:
+    """Let the label say "precipitation", as the title does, and not a file's "aprod"."""
+    role = _ROLE.match(str(array.attrs.get("long_name", "")))
+    if role is None or not array.attrs.get(SUBJECT):
+        return array
+    return array.assign_attrs(long_name=role[0] + array.attrs[SUBJECT])
 
 
 def draw(
     prediction: xr.DataArray,
     kind: str | None,
     *,
-    observed: Data | None = None,
     extrapolation: xr.DataArray | None = None,
     cell: Any = None,
+    time: Any = None,
     **options: Any,
 ) -> Figure:
     """Draw the "series" of one or a few cells, or a "map": of the last time, if there are many."""
     check_choice("kind", kind, (None, "series", "map"))
-    array = at_cell(prediction, cell)
-    time = find_time(array)
-    if time not in array.dims:
-        marks = None if extrapolation is None else at_cell(extrapolation, cell)
-        return show(array, stipple=marks, **options)
-    array = as_field(array, dim=time).data
+    array = at_cell(at_time(prediction, find_time(prediction), time), cell)
+    if extrapolation is not None and find_time(array) not in array.dims:
+        extrapolation = at_cell(extrapolation, cell)
+    return draw_selected(array, kind, cell, extrapolation=extrapolation, **options)
+
+
+def draw_selected(
+    array: xr.DataArray,
+    kind: str | None,
+    chosen: Iterable[Hashable] | None,
+    *,
+    observed: Data | None = None,
+    extrapolation: xr.DataArray | None = None,
+    **options: Any,
+) -> Figure:
+    """Draw what is left of a prediction once a place has been `chosen` along some dimensions."""
+    array = _named_by_subject(array)
+    dim = find_time(array)
+    place = place_text(array, chosen)
+    title = joined(heading(array, dim), place)
+    if dim not in array.dims:
+        options.setdefault("title", title)
+        return show(array, stipple=extrapolation, **options)
+    array = as_field(array, dim=dim).data
     data = array.to_dataset(name="prediction")
     data = data.sortby("quantile") if "quantile" in data.dims else data
     for name, other in {"observed": observed, "extrapolation": extrapolation}.items():
         if other is not None:
-            data[name] = _alongside(other, array, time)
-    few = fits_in_rows(data, time)
-    if kind == "map" or (kind is None and map_dims(array) and not few):
-        return _maps(data, time, **options)
+            data[name] = _alongside(other, array, dim)
+    few = fits_in_rows(data, dim)
+    has_places = bool(map_dims(array)) or has_regions(array)
+    if kind == "map" or (kind is None and has_places and not few):
+        return _maps(data, dim, place, **options)
+    options.setdefault("title", title)
     if kind is None and not few:
         return show(array, **options)
     # The axis also carries the observations, and the legend names the quantiles.
-    text = re.sub("^(predicted|out-of-sample) (quantile of |mean of )?", "", label_of(array))
-    return series_figure(data, time, _paint, text, **options)
+    return series_figure(data, dim, _paint, _ROLE.sub("", label_of(array)), **options)

@@ -1,4 +1,4 @@
-"""The skill map: a panel per quantile, on one scale centred on zero."""
+"""Skill: a map per quantile on one scale centred on zero, or lines against the lead."""
 
 from typing import Any
 
@@ -6,20 +6,28 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from xqr.core.arguments import check_choice
+from xqr.core.model import require_variables
 from xqr.plot.charts import show
-from xqr.plot.maps import map_dims
+from xqr.plot.scores import NEUTRAL, draw_score, selected
 
 
-def draw(result: xr.Dataset, kind: str | None, **options: Any) -> Figure:
-    """Draw `skill`, or another of the result's variables."""
-    check_choice("kind", kind, (None, *result.data_vars))
-    if kind == "coverage":
+def draw_variable(result: xr.Dataset, name: str | None, **options: Any) -> Figure:
+    """Draw a variable of a `selected` result: by default `skill`, or else the first."""
+    name = name or ("skill" if "skill" in result else str(next(iter(result.data_vars))))
+    if name == "coverage":
         label = "share of observations at or below the quantile, less its level"
         defaults: dict[str, Any] = {"scale": "diverging", "label": label}
         return show(result["coverage"] - result["quantile"], **defaults | options)
-    if kind not in (None, "skill") or "skill" not in result:
-        return show(result[kind or next(iter(result.data_vars))], **options)
-    defaults = {"scale": "diverging", "cmap": "PuOr", "stipple": result.get("significant")}
-    if "significant" in result and map_dims(result):
-        defaults["label"] = "quantile skill score (dots: significantly above zero)"
-    return show(result["skill"], **defaults | options)
+    if name in NEUTRAL:
+        return draw_score(result, result[name], **options)
+    return show(result[name], **options)
+
+
+def draw(result: xr.Dataset, kind: str | None, **options: Any) -> Figure:
+    """Draw `skill`, the same against the "leads", or another of the result's variables."""
+    check_choice("kind", kind, (None, "leads", *result.data_vars))
+    result, options = selected(result, options)
+    if kind == "leads":
+        require_variables(result, ["skill"], "keep it when selecting variables")
+        return draw_score(result, result["skill"], by_lead=True, **options)
+    return draw_variable(result, kind, **options)

@@ -1,5 +1,6 @@
 """Calibration beside validation: R squared, RE and CE as maps or as bars."""
 
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -8,15 +9,19 @@ from matplotlib.figure import Figure
 
 from xqr.core.arguments import check_choice
 from xqr.core.errors import InputError, listed
-from xqr.plot.canvas import MOST_PANELS, plain
+from xqr.plot.canvas import MOST_PANELS, fits, plain
 from xqr.plot.charts import show
 from xqr.plot.estimates import NOT_CELLS, over_cells
-from xqr.plot.maps import map_dims
+from xqr.plot.maps import count_maps, map_dims
 from xqr.plot.panels import legend_below, line_style, slices, titled_panels
 from xqr.plot.places import at_cell
 
 _SHARES = {"r2": "R² of calibration", "re": "RE of validation", "ce": "CE of validation"}
 _LABEL = "share of squared error explained"
+
+
+def _natural_size(rows: int) -> tuple[float, float]:
+    return 6, 1.9 + 0.45 * rows
 
 
 def _bars(
@@ -32,8 +37,7 @@ def _bars(
     names = [name for name, _ in slices(summaries[0], NOT_CELLS)]
     if title is None and "lower" in summaries[0]:
         title = "median of the cells"
-    size = figsize or (6, 1.9 + 0.45 * len(names))
-    figure, (panel,) = titled_panels([""], ax, size, title)
+    figure, (panel,) = titled_panels([""], ax, figsize, title, _natural_size(len(names)))
     places, thickness = np.arange(len(names)), 0.8 / len(summaries)
     for k, summary in enumerate(summaries):
         values = [float(part["estimate"]) for _, part in slices(summary, NOT_CELLS)]
@@ -61,8 +65,13 @@ def draw(result: xr.Dataset, kind: str | None, *, cell: Any = None, **options: A
     shares = result[names].to_dataarray("statistic")
     shares["statistic"] = [_SHARES[name] for name in names]
     cells = map_dims(shares)
-    if kind == "bars" or not cells or shares.isel(dict.fromkeys(cells, 0)).size > MOST_PANELS:
-        return _bars(shares, **options)
+    if kind == "bars" or not cells or count_maps(shares) > MOST_PANELS:
+        rows = prod(size for dim, size in shares.sizes.items() if dim in NOT_CELLS)
+        if kind == "bars" or fits(*_natural_size(rows)):
+            return _bars(shares, **options)
+        others = [dim for dim in shares.dims if dim not in (*NOT_CELLS, "statistic")]
+        centred |= {"label": _LABEL, "title": "median of the cells" if others else None}
+        return show(shares.compute().median(others), **centred | options)
     # These shares cannot exceed one, but have no floor.
     centred |= {"label": _LABEL, "vmax": max(float(shares.fillna(0).max()), 0.1)}
     return show(shares.transpose(..., "statistic"), **centred | options)
