@@ -16,9 +16,12 @@ from xqr.core.errors import InputError, listed
 from xqr.core.memory import memory_limit
 from xqr.core.model import is_model, read_model
 from xqr.core.options import set_options
-from xqr.core.reading.variables import data_names, pick
+from xqr.core.reading.origins import origin_of
+from xqr.core.reading.variables import data_names, pick, series_names
 from xqr.io.open import open_dataset
 from xqr.io.paths import expand
+from xqr.methods.mos.matching import source_of
+from xqr.methods.mos.sources import Source, model_name
 from xqr.regression.design import as_list
 
 # What an `INPUT` parameter holds: one path or pattern or, with ``nargs=-1``, several.
@@ -144,12 +147,38 @@ def read_together(files: Sequence[str]) -> list[xr.Dataset]:
     return [opened[group[0]] if len(group) == 1 else read(group) for group in groups.values()]
 
 
+def _hindcasts_of(data: xr.Dataset, hindcasts: Sequence[Source]) -> frozenset[int]:
+    """Return those of a model's hindcasts that a file clearly holds forecasts of."""
+    names = series_names(data)
+    found = [source_of(str(name), origin_of(data[name], data), hindcasts) for name in names]
+    return frozenset(index for index in found if index is not None)
+
+
+def _read_forecasts(files: Sequence[str], hindcasts: Sequence[Source]) -> list[xr.Dataset]:
+    """Open forecasts of several models. Only the files of one model are parts of one."""
+    opened = {pattern: read(pattern) for pattern in files}
+    groups: dict[frozenset[int], list[str]] = {}
+    for pattern, data in opened.items():
+        groups.setdefault(_hindcasts_of(data, hindcasts), []).append(pattern)
+    if frozenset() in groups:
+        variables = sum(len(series_names(data)) for data in opened.values())
+        are_apart = len(files) == len(hindcasts) or variables < len(hindcasts)
+        return [opened[pattern] for pattern in files] if are_apart else read_together(files)
+    if len(groups) == len(opened):
+        return list(opened.values())
+    joined = {own: read(group) for own, group in groups.items()}
+    if any(len(series_names(data)) > 1 for data in joined.values()):
+        return list(joined.values())
+    # Joined files have lost the names that told their models.
+    return as_list({model_name(hindcasts[min(own)]): data for own, data in joined.items()})
+
+
 def read_for(model: xr.Dataset, files: Sequence[str]) -> list[xr.Dataset]:
-    """Open what a model is applied to. One that combines hindcasts takes a file for each."""
+    """Open what a model is applied to. One that combines hindcasts takes files of each."""
     if (named := read_named(files)) is not None:
         return as_list(named)
     hindcasts = read_model(model)[1]["hindcasts"] if is_model(model) else ()
-    return [*map(read, files)] if len(hindcasts) == len(files) else read_together(files)
+    return _read_forecasts(files, hindcasts) if len(hindcasts) > 1 else read_together(files)
 
 
 def read_predictors(files: Sequence[str], names: Sequence[str], home: xr.Dataset) -> list[Any]:

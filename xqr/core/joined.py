@@ -11,7 +11,10 @@ from xqr.core.settings import Settings
 from xqr.core.time.groups import GROUP_DIMS
 
 # One fit has these once, for all its cells. Both `where` and `concat` spread them over the cells.
-_SHARED = (*SETTING_VARIABLES.values(), "step", "floor", "valid_month", "correlation")
+_SHARED = (
+    *SETTING_VARIABLES.values(),
+    *("step", "floor", "valid_month", "correlation", "training_sum"),
+)
 _SHARED_ALONG = "hindcast_cell"
 
 
@@ -62,7 +65,9 @@ def each_part(model: xr.Dataset, function: Callable[[xr.Dataset], xr.DataArray])
     if joint is None:
         return function(model.assign(shared) if shared else model)
     parts = [each_part(model.isel({joint: i}), function) for i in range(model.sizes[joint])]
-    along = [name for name, coord in model.coords.items() if joint in coord.dims]
+    # A coordinate with dimensions that the result lacks, such as a training record, stays behind.
+    dims = {joint, *parts[0].dims}
+    along = [name for name, c in model.coords.items() if joint in c.dims and set(c.dims) <= dims]
     parts = [part.drop_vars(along, errors="ignore") for part in parts]
     joined = xr.concat(parts, str(joint), coords="different", compat="equals", join="outer")
     joined = joined.assign_coords({name: model.coords[name].variable for name in along})

@@ -36,6 +36,9 @@ INTERNAL = (
     *("calibration_mean", "calibration_sst", "calibration_sse", "n_parameters", "max_leverage"),
     *("leverage_factor", "training_design", "training_rows", "training_mean", "fold"),
     "press_reference",
+    # What `mos` keeps in order to fit again.
+    *("training_target", "training_hindcast", "training_stamp", "training_label", "training_sum"),
+    *("training_lat", "training_lon", "training_area", "training_place", "hindcast_area"),
     *SETTING_VARIABLES.values(),
 )
 

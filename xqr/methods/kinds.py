@@ -14,7 +14,7 @@ from xqr.core.reading.field import Field
 from xqr.methods.downscale.runs import predict_downscaled
 from xqr.methods.least_squares.least_squares import predict_mean
 from xqr.methods.modes.cca import predict_cca
-from xqr.methods.mos.forecast import predict_mos
+from xqr.methods.mos.forecast import predict_mos, refit
 from xqr.methods.outreach.wedge import predict_band
 from xqr.methods.reconstruct.prediction import mode_design, predict_reconstruction
 from xqr.regression.apply import new_design, predict_linear, predict_trend, time_design
@@ -33,6 +33,8 @@ class Kind:
     design: Callable[..., tuple[Design, Field]] | None = None
     out_of_sample: str | None = None  # the variable that predicts times its fit has not seen
     mean: str | None = None  # the variable with the target's mean, or all of it, in training
+    # refit(model, x=None, *, average=None, dim=None) fits again, from what the model keeps.
+    refit: Callable[..., xr.Dataset] | None = None
 
     @property
     def options(self) -> list[str]:
@@ -49,7 +51,7 @@ KINDS = {
     "least_squares": Kind("least_squares", predict_mean, new_design, "prediction", _MEAN),
     "downscale": Kind("downscale", predict_downscaled, new_design, "prediction", _MEAN),
     "reconstruction": Kind("reconstruct", predict_reconstruction, mode_design, "held_out", _MEAN),
-    "mos": Kind("mos", predict_mos, out_of_sample="prediction", mean="observed_mean"),
+    "mos": Kind("mos", predict_mos, out_of_sample="prediction", mean="observed_mean", refit=refit),
     "cca": Kind("cca", predict_cca, mean="y_center"),
     "outreach": Kind("outreach", predict_band, mean="observed"),
     "pca": Kind("pca"),

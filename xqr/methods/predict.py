@@ -18,6 +18,9 @@ from xqr.methods.kinds import read_kind
 from xqr.regression.apply import each_lead
 from xqr.regression.crossval import sort_quantiles
 from xqr.regression.design import Baseline, as_list
+from xqr.regression.problem import single_lead
+
+_MISSING = "missing_models"
 
 
 def _own_options_only(function: Function) -> Function:
@@ -49,6 +52,17 @@ def _require_every_term(model: xr.Dataset, settings: Settings) -> None:
             f"the term {listed(missing)} was cut out of the model, whose other coefficients "
             "depend on it; fit again without it or, to hold it at zero, set its coef to 0"
         )
+
+
+def _missing_models(left_out: list[tuple[str, xr.DataArray | None]]) -> str:
+    """Join what was left out at each lead, naming the leads if they differ in that."""
+    if len({text for text, _ in left_out}) == 1:
+        return left_out[0][0]
+    notes = []
+    for text, lead in left_out:
+        if text:
+            notes.append(text if lead is None else f"{text} at lead {lead.values.ravel()[0]}")
+    return "; ".join(dict.fromkeys(notes))
 
 
 @warning_once
@@ -103,7 +117,8 @@ def predict(
     -------
     DataArray
         ``(quantile, time, cells)`` in the target's units; NaN where a predictor is missing. The
-        times are those of `x` or, for a model fitted with ``lag=``, those that it predicts.
+        times are those of `x` or, for a model fitted with ``lag=``, those that it predicts. If
+        some of the models that `mos` combines have no forecast, ``missing_models`` names them.
 
     References
     ----------
@@ -125,13 +140,16 @@ def predict(
     options |= {"direction": direction, "widen": widen, "baseline": baseline}
     options |= {"regrid": regrid, "dim": dim}
     given = {name: value for name, value in options.items() if value is not None}
+    left_out: list[tuple[str, xr.DataArray | None]] = []  # by `mos`, at each lead
 
     def one_model(part: xr.Dataset) -> xr.DataArray:
         own = read_kind(part, "predict", "predict")[1]
 
         def one_lead(fitted: xr.Dataset, new: Any) -> xr.Dataset:
             assert kind.predict is not None
-            return kind.predict(fitted, own, new, **given).to_dataset(name="prediction")
+            found = kind.predict(fitted, own, new, **given)
+            left_out.append((found.attrs.get(_MISSING, ""), single_lead(new, dim)))
+            return found.to_dataset(name="prediction")
 
         return each_lead(part, own, x, dim, one_lead)["prediction"]
 
@@ -142,4 +160,6 @@ def predict(
     prediction.attrs[SUBJECT] = settings["subject"] or name
     if settings["anomaly"]:
         prediction.attrs[ANOMALY] = settings["anomaly"]
+    if any(text for text, _ in left_out):
+        prediction.attrs[_MISSING] = _missing_models(left_out)
     return make_array(prediction, "prediction", model)

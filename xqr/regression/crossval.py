@@ -61,6 +61,11 @@ def sort_quantiles(prediction: xr.DataArray) -> xr.DataArray:
     return prediction.copy(data=whole.map_blocks(uncrossed, axis, meta=np.empty(0, whole.dtype)))
 
 
+def check_loss(residual: Floats, quantiles: Floats) -> Floats:
+    """Return rho of residuals shaped (cell, quantile, row)."""
+    return residual * (quantiles[:, None] - (residual < 0))
+
+
 def training_mean(y: Floats, usable: Bools, folds: Folds) -> Floats:
     """Return (cell, row): at each held-out row, the mean of its fold's usable training rows."""
     train = folds.train.T.astype(np.float64)

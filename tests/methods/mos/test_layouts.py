@@ -158,8 +158,9 @@ def test_models_as_a_list_as_variables_or_along_a_dimension():
     stacked = named.to_dataarray("model", "forecast")
     model = rain.qr.mos(stacked, cv=None)
     np.testing.assert_allclose(model.qr.predict(stacked[::-1]), expected)
-    with pytest.raises(xqr.InputError, match="model=b"):
-        model.qr.predict(stacked[:1])
+    with pytest.warns(xqr.FitWarning, match="no forecast from b"):
+        alone = model.qr.predict(stacked[:1])
+    np.testing.assert_allclose(alone, rain.qr.mos(first, cv=None).qr.predict(first))
 
 
 def test_models_joined_over_different_years_use_those_that_they_share():

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import click
+import pandas as pd
 import xarray as xr
 
 from xqr.cli import options
@@ -12,6 +13,7 @@ from xqr.cli.job import job
 from xqr.cli.selection import Selection, selection
 from xqr.cli.tables import mean_table, model_table
 from xqr.core.reading.variables import data_names, pick
+from xqr.methods.mos.refit import weights_dim
 
 
 def _floor(text: str) -> float | str:
@@ -28,12 +30,28 @@ def _skill_map(model: xr.Dataset) -> Any:
     return (model.qr.skill() if "prediction" in model else model).qr.plot()
 
 
-def _mean_skill(model: xr.Dataset) -> str:
-    columns = ["skill", "score", "coverage"]
-    return mean_table(model.qr.skill(), columns) if "prediction" in model else ""
+def _models_table(model: xr.Dataset, dim: str) -> str:
+    """Tabulate each model's weight and own skill, averaged over everything else."""
+    headings = {"model_weight": "weight", "model_skill": "own skill"}
+    table = pd.DataFrame({"model": model[dim].values})
+    for name, heading in headings.items():
+        if name in model:
+            others = [other for other in model[name].dims if other != dim]
+            table[heading] = model[name].mean(others).values
+    return table.to_string(index=False, float_format="{:.3f}".format, col_space=9)
 
 
-@job(figure=_skill_map, summary=_mean_skill, table=model_table)
+def _summary(model: xr.Dataset) -> str:
+    tables = []
+    if "prediction" in model:
+        tables.append(mean_table(model.qr.skill(), ["skill", "score", "coverage"]))
+    dim = weights_dim(model)
+    if dim is not None:
+        tables.append(_models_table(model, dim))
+    return "\n\n".join(tables)
+
+
+@job(figure=_skill_map, summary=_summary, table=model_table)
 @click.argument("observed", type=INPUT)
 @click.argument("hindcast", type=NAMED_INPUT, nargs=-1, required=True)
 @options.quantiles
@@ -72,7 +90,8 @@ def mos(
     """Calibrate a seasonal HINDCAST against OBSERVED values.
 
     The cross-validated skill is printed, and --plot maps it. The selections apply to OBSERVED.
-    To combine models, give each as NAME=FILE, and their forecasts in the same way.
+    To combine models, give each as NAME=FILE, and their forecasts in the same way. Each one's
+    weight and own skill are printed too.
 
     Example: xqr mos chirps.nc flor_b01.nc -o model.nc --plot skill.png
     """

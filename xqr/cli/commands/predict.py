@@ -54,7 +54,8 @@ def predict(
     """Apply a saved MODEL to new predictors or a new forecast.
 
     --var and --period select from the predictors; --lat and --lon from the model's cells.
-    --quantiles and --error are for a model from least-squares.
+    --quantiles and --error are for a model from least-squares. If some of the models that mos
+    combined have no forecast, the others are calibrated without them.
 
     Example: xqr predict model.nc forecast.nc -o quantiles.nc
     """

@@ -30,6 +30,7 @@ class Floor:
 
     stated: float | None
     is_amount: bool = False
+    is_announced: bool = False  # an earlier fit has warned of any strays
 
     @classmethod
     def read(cls, floor: Any, y: Field) -> Self:
@@ -63,7 +64,7 @@ class Floor:
     def check(self, y: Floats, name: str) -> None:
         """Warn if negative values are taken to be strays."""
         negative = _count_negative(y) if self.stated is None else 0
-        if negative and self.of(y) == 0:
+        if negative and self.of(y) == 0 and not self.is_announced:
             warn(
                 f"{name!r} has {negative} negative values, down to {np.nanmin(y):.3g}, "
                 "which are taken for strays, so that forecasts still stop at zero; pass floor=0 "

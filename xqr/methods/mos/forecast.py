@@ -8,35 +8,35 @@ import xarray as xr
 from xqr.core.arguments import Floats, Ints, Name
 from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError, warn
-from xqr.core.model import require_variables
 from xqr.core.reading.field import Cells, Field
-from xqr.core.reading.lags import together
+from xqr.core.reading.leads import note_lead
 from xqr.core.reading.traits import check_traits
 from xqr.core.settings import Settings
-from xqr.core.time.groups import GROUP_DIMS, Groups
+from xqr.core.time.groups import Groups
+from xqr.methods.mos.arrivals import MISSING, Arrivals, no_record, read_arrivals, warn_of_missing
 from xqr.methods.mos.calibration import Calibration
-from xqr.methods.mos.hindcasts import FEATURE, LAYER, forecast_features, forecast_layers
+from xqr.methods.mos.hindcasts import (
+    FEATURE,
+    LAYER,
+    forecast_features,
+    forecast_layers,
+    source_spans,
+)
+from xqr.methods.mos.matching import warn_of_position
+from xqr.methods.mos.record import has_record
 from xqr.methods.mos.reduction import LEAST_PRESENT, Reduction
-from xqr.methods.mos.sources import Source, match_forecasts, read_runs, warn_of_position
+from xqr.methods.mos.refit import (
+    cells_left,
+    fit_season,
+    missing_in,
+    refit,
+    same_months,
+    weights_dim,
+)
 from xqr.regression.apply import each_season, model_groups
 from xqr.regression.design import Predictors
 
-_OF_CELLS = ("coef", "n_obs", "observed_mean", "loadings")
-_OF_HINDCAST = ("hindcast_mean", "hindcast_limit", "projection")
-
-
-def _cells_left(model: xr.Dataset, settings: Settings) -> Cells:
-    """Return the cells that a selection has left in a model, and refuse one of anything else."""
-    shared = ["floor", *(["hindcast_lat", "hindcast_lon"] if FEATURE in settings["sizes"] else [])]
-    require_variables(model, [*_OF_CELLS, *_OF_HINDCAST, *shared], "keep all its variables")
-    for dim, size in settings["sizes"].items():
-        if model.sizes.get(dim, 1) != size:
-            raise InputError(
-                f"a forecast needs all of the model's {dim!r}; select only among its quantiles, "
-                "leads, seasons and cells"
-            )
-    groups = [] if settings["by"] is None else [d for d in GROUP_DIMS if d not in settings["cells"]]
-    return Cells.of(model["coef"], "quantile", "term", *groups)
+__all__ = ["predict_mos", "refit"]
 
 
 def _calibration(model: xr.Dataset, cells: Cells) -> Calibration:
@@ -118,52 +118,120 @@ def _check_range(reduction: Reduction, x: Floats) -> None:
         )
 
 
+def _check_usable(model: xr.Dataset, settings: Settings) -> None:
+    """Refuse a model that no forecast fits, and warn of a selection that changes nothing."""
+    if settings.get("averaged_layers"):
+        raise InputError(
+            "a model with reduce='local' cannot forecast the means of regions; fit it with "
+            "reduce='cca', or take the area_mean of observations, hindcasts and forecasts first"
+        )
+    dim = weights_dim(model)
+    if dim is not None and model["model_weight"].sizes.get(dim, 1) < len(settings["hindcasts"]):
+        warn(
+            f"selecting along {dim!r} picks weights and skills, but the forecast still combines "
+            "every model; to use only some, pass only their forecasts to the whole model"
+        )
+
+
+def _check_timing(model: xr.Dataset, settings: Settings, arrivals: Arrivals) -> None:
+    times = arrivals.times
+    first = min(arrivals.fields)
+    if settings["by"] is not None:
+        _check_fitted(model, model_groups(model, settings, times.timeline), times)
+    elif settings["lag"] is not None:
+        _check_season(model, times)
+    elif same_months(settings, first):
+        rows = arrivals.rows[first]
+        _check_season(model, arrivals.fields[first].take(rows[rows >= 0]))
+    for field in arrivals.fields.values():
+        check_traits(field, settings)
+
+
 def _features(
-    model: xr.Dataset, settings: Settings, fields: list[Field], cells: Cells, regrid: Regrid
-) -> Floats:
+    model: xr.Dataset, settings: Settings, arrivals: Arrivals, cells: Cells, regrid: Regrid
+) -> list[Floats]:
+    """Return each hindcast's part of the features at all times, with NaN where it has none."""
     sources = settings["hindcasts"]
-    if settings["reduce"] == "local":
-        regrid = regrid or settings["regrid"]
-        return forecast_layers(fields, sources, cells, regrid, tuple(settings["cells"]))
-    positions = np.stack([model["hindcast_lat"].values, model["hindcast_lon"].values])
-    return forecast_features(fields, sources, positions, regrid)
+    is_local = settings["reduce"] == "local"
+    tables = []
+    for index, (source, span) in enumerate(zip(sources, source_spans(sources), strict=True)):
+        rows = arrivals.rows[index]
+        by_cell = [int(np.prod(cells.shape))] if is_local else []
+        table = np.full((len(rows), span.stop - span.start, *by_cell), np.nan)
+        tables.append(table)
+        if (rows < 0).all():
+            continue
+        field = arrivals.fields[index].take(rows[rows >= 0])
+        if is_local:
+            how = regrid or settings["regrid"]
+            table[rows >= 0] = forecast_layers(field, source, cells, how, tuple(settings["cells"]))
+        else:
+            positions = np.stack([model["hindcast_lat"].values, model["hindcast_lon"].values])
+            table[rows >= 0] = forecast_features(field, source, positions[:, span], regrid)
+    return tables
 
 
-def _by_source(
-    sources: list[Source], x: Floats, centre: Floats
-) -> tuple[list[Floats], list[Floats]]:
-    """Split a forecast's features, and the hindcasts' means, into those of each source."""
-    sizes = [len(source["layers"]) * source.get("cells", 1) for source in sources]
-    ends = np.cumsum(sizes)[:-1]
-    return np.split(x, ends, axis=1), np.split(centre, ends)
+def _announce(arrivals: Arrivals, can_refit: bool) -> None:
+    """Warn of models that are left out, or refuse if the fit cannot do without them."""
+    pairs = zip(arrivals.names, arrivals.present, strict=True)
+    used = [name for name, present in pairs if present.any()]
+    missing = arrivals.missing_text()
+    if missing and can_refit:
+        warn_of_missing(missing, arrivals.stand_ins_text())
+    elif missing and len(arrivals.fields) < len(arrivals.names):
+        raise InputError(f"there is no forecast from {missing}, and {no_record(used)}")
+    elif missing:
+        warn(
+            f"there is no forecast from {missing}, and the others cannot stand in: "
+            f"{no_record(arrivals.names)}",
+            "gaps",
+        )
 
 
 def predict_mos(
     model: xr.Dataset, settings: Settings, x: Predictors, *, regrid: Regrid = None, dim: Name = None
 ) -> xr.DataArray:
-    """Return the quantiles at the forecast's valid times, each by its own season's fit."""
-    cells, sources = _cells_left(model, settings), settings["hindcasts"]
-    given, by_position = match_forecasts(read_runs(x, dim), sources)
-    fields = together(given, settings)
-    times = fields[0]
-    values = _features(model, settings, fields, cells, regrid)
-    levels = model["quantile"]
-    coords = {"quantile": ("quantile", np.atleast_1d(levels), levels.attrs), **cells.coords.coords}
-    if settings["by"] is None:
-        _check_season(model, times)
-    else:
-        _check_fitted(model, model_groups(model, settings, times.timeline), times)
-    for field in given:
-        check_traits(field, settings)
+    """Return the quantiles at the forecast's valid times, each by its own season's fit.
 
-    def predict(part: xr.Dataset, rows: Ints, _: Any) -> xr.Dataset:
-        fit = _calibration(part, cells)
-        if by_position:
-            warn_of_position(sources, *_by_source(sources, values[rows], fit.reduction.centre))
-        _check_gaps(fit, values[rows])
-        _check_range(fit.reduction, values[rows])
-        found = fit.quantiles(values[rows]).reshape(levels.size, len(rows), *cells.shape)
+    A time at which only some models have a forecast gets a fit of exactly those.
+    """
+    cells = cells_left(model, settings)
+    sources = settings["hindcasts"]
+    _check_usable(model, settings)
+    can_refit = has_record(model, settings)
+    arrivals = read_arrivals(x, settings, dim, union=can_refit)
+    tables = _features(model, settings, arrivals, cells, regrid)
+    _check_timing(model, settings, arrivals)
+    _announce(arrivals, can_refit)
+    used = ~arrivals.missing if can_refit else np.ones_like(arrivals.present)
+    levels = model["quantile"]
+
+    def predict(part: xr.Dataset, rows: Ints, label: Any) -> xr.Dataset:
+        whole = _calibration(part, cells)
+        if arrivals.by_position:
+            climates = [whole.reduction.centre[span] for span in source_spans(sources)]
+            warn_of_position(sources, [table[rows] for table in tables], climates)
+        is_fitted = np.isfinite(whole.coef).any()  # a lead may lack a season
+        found = np.full((levels.size, len(rows), len(whole.mean)), np.nan)
+        for team in np.unique(used[:, rows], axis=1).T:
+            if not team.all() and not is_fitted:
+                continue
+            kept = np.flatnonzero(team).tolist()
+            fit = whole
+            if not team.all():
+                fit = _calibration(fit_season(part, settings, cells, kept, label), cells)
+            own = np.equal(used[:, rows].T, team).all(axis=1)
+            values = np.concatenate([tables[index][rows[own]] for index in kept], axis=1)
+            _check_gaps(fit, values)
+            _check_range(fit.reduction, values)
+            found[:, own] = fit.quantiles(values)
+        found = found.reshape(levels.size, len(rows), *cells.shape)
         return xr.Dataset({"prediction": (("quantile", settings["time"], *cells.dims), found)})
 
-    prediction = each_season(model, settings, times, predict, padded=True)["prediction"]
-    return prediction.assign_coords(coords)
+    prediction = each_season(model, settings, arrivals.times, predict, padded=True)["prediction"]
+    coords = {"quantile": ("quantile", np.atleast_1d(levels), levels.attrs), **cells.coords.coords}
+    prediction = prediction.assign_coords(coords)
+    missing = [*missing_in(settings), arrivals.missing_text() if can_refit else ""]
+    if any(missing):
+        prediction.attrs[MISSING] = ", ".join(filter(None, missing))
+    return note_lead(prediction, settings["time"], arrivals.lead_months())

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.areas import area_weights
-from xqr.core.arguments import Bools, Floats
+from xqr.core.arguments import Bools, Floats, Ints
 from xqr.core.cells.regrid import Regrid, onto_cells
 from xqr.core.errors import InputError, listed
 from xqr.core.grids import locate
@@ -103,6 +103,25 @@ class Hindcasts:
         sizes = [source.get("cells", 0) for source in self.sources for _ in source["layers"]]
         return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
 
+    @property
+    def is_local(self) -> bool:
+        """Whether the values lie on the target's cells."""
+        return self.values.ndim == 3
+
+    @property
+    def spans(self) -> list[slice]:
+        """The features, or for `reduce="local"` the layers, that belong to each source."""
+        return source_spans(self.sources)
+
+    def only(self, kept: Sequence[int]) -> Self:
+        """Return the hindcasts of some of the sources."""
+        own: Ints = np.r_[tuple(self.spans[index] for index in kept)]
+        sources = [self.sources[index] for index in kept]
+        part = replace(self, values=self.values.take(own, axis=1), sources=sources)
+        if self.is_local:
+            return part
+        return replace(part, weights=self.weights[own], positions=self.positions[:, own])
+
     def complete_rows(self) -> Bools:
         """Return the rows in which every layer has a value: models may cover different years."""
         present = np.isfinite(self.values)
@@ -113,6 +132,12 @@ class Hindcasts:
     def take(self, rows: np.ndarray) -> Self:
         """Return some of the rows."""
         return replace(self, values=self.values[as_slice(rows)])
+
+
+def source_spans(sources: Sequence[dict[str, Any]]) -> list[slice]:
+    """Return where each source lies along the second axis of a table of hindcasts."""
+    sizes = [len(source["layers"]) * source.get("cells", 1) for source in sources]
+    return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
 
 
 def _source(field: Field, labels: list[str]) -> dict[str, Any]:
@@ -160,28 +185,21 @@ def _at_positions(field: Field, positions: Floats, regrid: Regrid) -> tuple[Floa
 
 
 def forecast_features(
-    fields: Sequence[Field], sources: Sequence[dict[str, Any]], positions: Floats, regrid: Regrid
+    field: Field, source: dict[str, Any], positions: Floats, regrid: Regrid
 ) -> Floats:
-    """Return a new forecast as (row, feature), in the order of `Hindcasts.fields`."""
-    tables, start = [], 0
-    for field, source in zip(fields, sources, strict=True):
-        found = _at_positions(field, positions[:, start : start + source["cells"]], regrid)
-        tables.append(_same_layers(*found, source).reshape(len(field.timeline), -1))
-        start += tables[-1].shape[1]
-    return np.hstack(tables)
+    """Return one source's new forecast as (row, feature), in the order of `Hindcasts.fields`."""
+    found = _at_positions(field, positions[:, : source["cells"]], regrid)
+    return _same_layers(*found, source).reshape(len(field.timeline), -1)
 
 
 def forecast_layers(
-    fields: Sequence[Field],
-    sources: Sequence[dict[str, Any]],
+    field: Field,
+    source: dict[str, Any],
     cells: Cells,
     regrid: Regrid,
     selected: tuple[Hashable, ...],
 ) -> Floats:
-    """Return a new forecast as (row, layer, cell), in the order of `Hindcasts.local`."""
-    tables = []
-    for field, source in zip(fields, sources, strict=True):
-        moved = onto_cells(field.data, cells, regrid or _interpolation(field), selected)
-        found = _layers(replace(field, data=moved), Cells(cells.sizes, xr.Dataset()))
-        tables.append(_same_layers(*found, source))
-    return np.concatenate(tables, axis=1)
+    """Return one source's new forecast as (row, layer, cell), in the order of `Hindcasts.local`."""
+    moved = onto_cells(field.data, cells, regrid or _interpolation(field), selected)
+    found = _layers(replace(field, data=moved), Cells(cells.sizes, xr.Dataset()))
+    return _same_layers(*found, source)

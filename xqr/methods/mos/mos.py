@@ -1,7 +1,8 @@
 """The `mos` function: pairs observations with hindcasts, lead by lead and season by season."""
 
-from dataclasses import asdict
-from typing import Any, Literal
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from typing import Literal
 
 import numpy as np
 import xarray as xr
@@ -9,7 +10,6 @@ import xarray as xr
 from xqr.core.arguments import (
     DEFAULT_QUANTILES,
     Data,
-    Ints,
     Name,
     Quantiles,
     check_choice,
@@ -17,28 +17,35 @@ from xqr.core.arguments import (
 )
 from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError, warning_once
-from xqr.core.model import make_model
-from xqr.core.reading.field import Field, as_field, per_group
+from xqr.core.reading.field import Field, as_field
 from xqr.core.reading.lags import Lag, check_lag, with_predictors
 from xqr.core.reading.traits import traits_of
 from xqr.core.settings import Settings
-from xqr.core.status import Status
 from xqr.core.time.folds import CV
-from xqr.core.time.groups import By, group_rows
+from xqr.core.time.groups import By
+from xqr.methods.mos.arrivals import months_since, start_months
+from xqr.methods.mos.assembly import finished, fit_lead
 from xqr.methods.mos.floor import Floor, FloorOption
-from xqr.methods.mos.hindcasts import FEATURE, LAYER, Hindcasts
+from xqr.methods.mos.hindcasts import Hindcasts
+from xqr.methods.mos.observations import Observations
 from xqr.methods.mos.recipe import Recipe
-from xqr.methods.mos.sources import Source, model_name, named_hindcasts, read_runs
-from xqr.methods.mos.training import train
+from xqr.methods.mos.record import record_settings
+from xqr.methods.mos.sources import Source, named_hindcasts, read_runs
 from xqr.regression.design import Predictors
 from xqr.regression.problem import over_leads, paired_target, target_dim, target_settings
+
+
+def _is_by_model(y: Field, lag: Lag) -> bool:
+    """Return whether a hindcast's `model` dimension counts as several models, not as layers."""
+    # The target's own models may be paired with it, and the names in a lag are its variables'.
+    return "model" not in y.data.dims and not isinstance(lag, Mapping)
 
 
 def _paired(
     y: Field, hindcast: Predictors, dim: Name, home: Data, lag: Lag
 ) -> tuple[Field, list[Field], list[Source], str]:
     """Return the target and the hindcasts of one lead at their common times, sources, and how."""
-    fields, sources = named_hindcasts(read_runs(hindcast, dim, home))
+    fields, sources = named_hindcasts(read_runs(hindcast, dim, home, _is_by_model(y, lag)))
     (y, *fields), pairing = with_predictors([paired_target(y, hindcast, dim, lag)], fields, lag)
     return y, fields, sources, pairing
 
@@ -60,17 +67,6 @@ def _valid_month(hindcast: Field) -> xr.Variable:
     single = not line.labels and line.frequency != "index" and len(np.unique(line.month)) == 1
     attrs = {"long_name": "month in which the hindcast is valid, 0 if several", "units": "1"}
     return xr.Variable((), np.int32(line.month[0] if single else 0), attrs)
-
-
-def _tidied(model: xr.Dataset) -> xr.Dataset:
-    """Undo what joining leads and seasons did to variables that they share or lack."""
-    for name in {"hindcast_lat", "hindcast_lon"} & set(model.data_vars):
-        variable = model[name].variable
-        if variable.ndim > 1:
-            model[name] = variable.reduce(np.fmax.reduce, variable.dims[:-1], keep_attrs=True)
-    model["status"] = model["status"].variable.fillna(int(Status.NO_DATA))
-    model["n_obs"] = model["n_obs"].variable.fillna(0).astype(np.int32)
-    return model
 
 
 @warning_once
@@ -111,6 +107,7 @@ def mos(
         observed time, and several leads are fitted one by one. Several models or variables are
         combined, each weighted by the variance that it shares with the target. Models are named
         by the mapping's keys, or else by their attributes or files, and forecasts must match.
+        If a model's forecast is late, `predict` uses a fit of the others, and warns.
     quantiles : float or list of float
         Levels strictly between 0 and 1.
     reduce : "cca", "pca" or "local"
@@ -149,7 +146,10 @@ def mos(
     Dataset
         A model for `predict`, `probabilities` and `skill`, with ``coef(quantile, term, cells)``,
         ``loadings``, ``status`` and ``n_obs``. With `cv`, also the out-of-sample ``prediction``,
-        ``observed`` and ``reference``.
+        ``observed`` and ``reference``. Of several models, ``model_weight(model)`` is each one's
+        share in the variance of the combined forecast and, with `cv`, ``model_skill(model,
+        quantile, cells)`` its skill when calibrated alone. With `dry`, the coordinate ``dry_mask``
+        marks the cells left out. The model also keeps the data that it was trained on.
 
     References
     ----------
@@ -173,34 +173,26 @@ def mos(
     if isinstance(by, str) and by == "auto":
         by = "month" if _has_several_starts(observed, hindcast, dim, data, lag) else None
     settings: Settings = asdict(recipe) | {"by": by, "cv": cv, "regrid": regrid}
-    settings |= {"floor": floor, "lag": lag}
+    settings |= {"floor": floor, "lag": lag, "by_model": _is_by_model(observed, lag)}
+    del settings["at_most"]
 
     def one_lead(part: Predictors) -> xr.Dataset:
         y, fields, sources, pairing = _paired(observed, part, dim, data, lag)
         local = reduce == "local"
         x = Hindcasts.local(fields, y.cells, regrid) if local else Hindcasts.fields(fields)
-        settings.update(target_settings(y))
-        settings["hindcasts"] = [a | b for a, b in zip(sources, x.sources, strict=True)]
+        for source, layout, field in zip(sources, x.sources, fields, strict=True):
+            source |= layout | {"lead_months": months_since(start_months(field), y.timeline)}
+        settings.update(target_settings(y), hindcasts=sources, record=record_settings(y))
         settings["traits"] = {field.name: traits_of(field) for field in fields}
-
-        def one_group(rows: Ints, _: Any) -> xr.Dataset:
-            return train(y.take(rows), x.take(rows), recipe, cv, lowest)
-
-        groups = group_rows(by, y.timeline)
-        model = per_group(one_group, groups, y)
-        if len(sources) > 1:
-            model.attrs["hindcasts"] = ", ".join(map(model_name, sources))
-        if groups is None:
+        model = fit_lead(Observations.of(y), replace(x, sources=sources), recipe, cv, lowest, by)
+        if by is None:
             model["valid_month"] = _valid_month(fields[0] if lag is None else y)
         return model.assign_attrs(pairing=pairing)
 
-    model = _tidied(over_leads(one_lead, hindcast, dim))
-    settings["sizes"] = {
-        k: model.sizes[k] for k in ("term", "mode", FEATURE, LAYER) if k in model.dims
-    }
-    if dry is not None and not model["n_obs"].any():
+    model = over_leads(one_lead, hindcast, dim)
+    if dry is not None and not (model["n_obs"] > 0).any():
         raise InputError(
             f"dry={dry} leaves no cell of {observed.name!r}; it is compared with each cell's mean, "
             "so give it in the target's units, on totals and not on anomalies"
         )
-    return make_model(model, "mos", settings, data, ["coef", "prediction", "observed", "reference"])
+    return finished(model, settings, data, settings["cells"])

@@ -38,8 +38,10 @@ def _principal_series(field: Floats) -> tuple[Floats, Floats]:
     return (vectors if wide else field @ vectors / np.sqrt(variances)), variances
 
 
-def _count(name: str, asked: int | None, default: int, most: int, limit: str) -> int:
-    if asked is not None and asked > most:
+def _count(
+    name: str, asked: int | None, default: int, most: int, limit: str, recipe: Recipe
+) -> int:
+    if asked is not None and asked > most and not recipe.at_most:
         raise InputError(
             f"{name}={asked} is more than {limit}; choose from 1 to {max(most, 1)}, or omit it"
         )
@@ -53,14 +55,14 @@ def _components(
     series, variances = _principal_series(field)
     default = min(_SHRUNK_COMPONENTS, len(field) // 2) if recipe.shrinks else _PUBLISHED_COMPONENTS
     limit = f"the rank of the field in the training years, {len(variances)}"
-    count = _count(name, asked, max(default, recipe.modes or 1), len(variances), limit)
+    count = _count(name, asked, max(default, recipe.modes or 1), len(variances), limit, recipe)
     return series[:, :count], variances[:count]
 
 
 def _canonical(cross: Floats, default: int, recipe: Recipe) -> Floats:
     """Return the rotation of the hindcast's components to the leading canonical variates."""
     limit = "the lesser of x_modes and y_modes"
-    count = _count("modes", recipe.modes, default, min(cross.shape), limit)
+    count = _count("modes", recipe.modes, default, min(cross.shape), limit, recipe)
     return np.linalg.svd(cross, full_matrices=False)[0][:, :count]
 
 

@@ -21,6 +21,7 @@ class Recipe:
     method: str
     regularize: bool
     dry: float | None
+    at_most: bool = False  # the counts were chosen for more data, and may be beyond its rank
 
     def __post_init__(self) -> None:
         """Refuse values that no data could make valid."""
