@@ -81,6 +81,9 @@ def test_a_model_that_is_late_at_one_lead(warns_once):
     found = warns_once("from b", model.qr.predict, runs | {"b": runs["b"].where(first["L"] < 1)})
     assert found.attrs["missing_models"] == "b at lead 1.5"
     assert_allclose(found.sel(lead=0.5), model.qr.predict(runs).sel(lead=0.5))
+    autumn = {"a": first.isel(S=-1)}
+    found = warns_once("from b", model.where(model["month"] > 4).qr.predict, autumn)
+    assert_allclose(found, rain.qr.mos(first, cv=None).qr.predict(autumn))
 
 
 @pytest.mark.parametrize("reduce", ["cca", "local"])

@@ -23,7 +23,7 @@ from xqr.methods.mos.hindcasts import (
     source_spans,
 )
 from xqr.methods.mos.matching import warn_of_position
-from xqr.methods.mos.record import has_record
+from xqr.methods.mos.record import has_record, hindcast_positions
 from xqr.methods.mos.reduction import LEAST_PRESENT, Reduction
 from xqr.methods.mos.refit import (
     cells_left,
@@ -166,8 +166,8 @@ def _features(
             how = regrid or settings["regrid"]
             table[rows >= 0] = forecast_layers(field, source, cells, how, tuple(settings["cells"]))
         else:
-            positions = np.stack([model["hindcast_lat"].values, model["hindcast_lon"].values])
-            table[rows >= 0] = forecast_features(field, source, positions[:, span], regrid)
+            positions = hindcast_positions(model)[:, span]
+            table[rows >= 0] = forecast_features(field, source, positions, regrid)
     return tables
 
 

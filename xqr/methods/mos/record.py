@@ -120,6 +120,12 @@ def shared_values(array: xr.DataArray, *dims: Hashable) -> np.ndarray:
     return np.asarray(np.fmax.reduce(values, axis=tuple(range(len(others)))))
 
 
+def hindcast_positions(model: xr.Dataset) -> Floats:
+    """Return the (latitude, longitude) of each of a model's features."""
+    angles = [shared_values(model[name], FEATURE) for name in ("hindcast_lat", "hindcast_lon")]
+    return np.stack(angles)
+
+
 def _not_its_own() -> InputError:
     return InputError(
         "the training data in this model is not that of one fit, since models were joined or it "
@@ -152,9 +158,8 @@ def _hindcasts(model: xr.Dataset, sources: Sequence[dict[str, Any]]) -> Hindcast
         values = _table(model, "training_hindcast", ROW, LAYER, COLUMN)
         return Hindcasts(values, list(sources), np.empty(0), np.empty((2, 0)))
     values = _table(model, "training_hindcast", ROW, FEATURE)
-    angles = [shared_values(model[name], FEATURE) for name in ("hindcast_lat", "hindcast_lon")]
     areas = _table(model, "hindcast_area", FEATURE)
-    return Hindcasts(values, list(sources), areas, np.stack(angles))
+    return Hindcasts(values, list(sources), areas, hindcast_positions(model))
 
 
 def read_record(
