@@ -147,7 +147,8 @@ def test_every_result_has_a_figure_that_takes_the_common_options(case, cells):
         pytest.skip("the method needs a field")
     broken = r"$\frac{$"  # as mathematics, it would fail to draw
     result = case.run(index, rain.isel(cells).assign_attrs(units=broken))
-    figure = result.qr.plot(title=broken, label=broken, cmap="magma", alpha=0.9)
+    of_maps = {"borders": True, "mask": rain[0] > np.inf, "mask_label": broken}
+    figure = result.qr.plot(title=broken, label=broken, cmap="magma", alpha=0.9, **of_maps)
     figure.canvas.draw()
     assert any(ax.has_data() for ax in figure.axes)
 

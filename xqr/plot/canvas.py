@@ -169,6 +169,8 @@ def axis_values(coord: xr.DataArray) -> Any:
 
 def axis_label(coord: xr.DataArray) -> str:
     """Return the label that goes with `axis_values`."""
+    if holds_dates(coord):  # a file may call them "T"
+        return plain(coord.attrs.get("long_name") or coord.attrs.get("standard_name") or coord.name)
     return label_of(coord.assign_attrs(units="days") if coord.dtype.kind == "m" else coord)
 
 

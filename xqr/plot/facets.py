@@ -27,7 +27,7 @@ def facets(
 ) -> tuple[Figure, list[tuple[Any, xr.Dataset]]]:
     """Return a figure, and each of its titled panels with data that has only the dims `along`."""
     data = at_cell(data, cell)
-    dims = [dim for dim in _PANEL_DIMS if dim in data.dims]
+    dims = [dim for dim in _PANEL_DIMS if dim in data.dims and dim not in along]
     cells = [dim for dim in data.dims if dim not in (*dims, *along)]
     if title is None and any(data.sizes[dim] > 1 for dim in cells):
         title = "mean over cells"
@@ -44,7 +44,8 @@ def facets(
     panels = []
     for panel, at in zip(axes, np.ndindex(shape), strict=False):
         part = data.isel(dict(zip(dims, at, strict=True)))
-        names = [value_text(part[dim]) for dim in reversed(_PANEL_DIMS) if dim in part.coords]
+        named = [dim for dim in reversed(_PANEL_DIMS) if dim in part.coords and dim not in along]
+        names = [value_text(part[dim]) for dim in named]
         panel.set_title(", ".join(names), fontsize=10)
         panels.append((panel, part))
     if title and ax is None:

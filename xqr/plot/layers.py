@@ -34,7 +34,7 @@ class Pattern:
     @property
     def style(self) -> dict[str, Any]:
         """The keywords of a patch or a collection."""
-        lines = {"edgecolor": self.ink, "linewidth": 0.4, "hatch_linewidth": 0.5}
+        lines = {"edgecolor": self.ink, "linewidth": 0.25, "hatch_linewidth": 0.5}
         return {"facecolor": self.face, "hatch": self.hatch, **lines}
 
     def sample(self, label: str) -> Patch:
@@ -43,7 +43,7 @@ class Pattern:
 
 
 DRY = Pattern("dry", "#F2DC8C", "#8A6A12", "+++++", "s")
-VEIL = Pattern("veil", (1, 1, 1, 0.72), "0.3", "/////", "o")
+VEIL = Pattern("veil", (1, 1, 1, 0.72), "0.38", "/////", "o")
 
 
 def _pixels(extent: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:

@@ -106,7 +106,7 @@ def patterns_and_scores(
     ]
     columns = len(fields) + 1
     natural = (4.4 * len(fields) + 4.8, 2.5 * count + 0.4)
-    remedy = "ask for fewer with modes=, plot one variable of the model by itself"
+    remedy = "ask for fewer with modes="
     masks = _masks([_stored_map(rows[0], p, name, v) for p, v in fields], style.pop("mask", None))
     figure, axes = make_axes(ax, count, columns, figsize, natural=natural, remedy=remedy)
     for number, mode in enumerate(rows):

@@ -17,7 +17,7 @@ from xqr.core.regions.outlines import read_geometries
 from xqr.plot.domain import DEGREES, Domain
 
 # The colour and the width of each kind of line.
-_PENS = {"lakes": ("#12395B", 0.5), "borders": ("0.2", 0.6), "coast": ("0.05", 0.7)}
+_PENS = {"lakes": ("#12395B", 0.5), "borders": ("0.15", 0.7), "coast": ("0.05", 0.7)}
 _HALO = (1, 1, 1, 0.6)  # which shows a line on dark cells
 
 

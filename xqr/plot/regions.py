@@ -89,6 +89,8 @@ def _columns(
         spare.remove()
     axes = axes[: len(blocks)]
     points = float(np.clip(55 * figure.get_figheight() / (rows * length), 5, 9))
+    if ax is None and figure.get_figwidth() < 0.7 * width:  # long names would leave no room
+        points = min(points, 7)
     for panel, (name, part) in zip(axes, blocks, strict=True):
         _name_rows(panel, part, length, points)
         panel.set_title(name, fontsize=10)
@@ -158,7 +160,9 @@ def region_tiles(
         image = panel.pcolormesh(
             axis_values(array[along]), rows, values, shading="nearest", rasterized=True, **style
         )
-        period_ticks(panel.xaxis, array[along], 6 if len(panels) == 1 else 3)
+        period_ticks(panel.xaxis, array[along], 5)
+        if len(panels) > 1:
+            panel.tick_params("x", labelrotation=90)
         panel.set(xlabel=axis_label(array[along]), facecolor="0.88")
     axes = [panel for panel, _ in panels]
     text = label_of(array) if label is None else plain(label)

@@ -5,7 +5,7 @@ from typing import Any
 import xarray as xr
 from matplotlib.figure import Figure
 
-from xqr.core.subject import heading
+from xqr.core.subject import heading_of, subject_of
 from xqr.plot.canvas import MOST_PANELS, joined, label_of
 from xqr.plot.charts import show
 from xqr.plot.leads import LINE_DIMS, against_lead
@@ -27,7 +27,8 @@ def selected(result: xr.Dataset, options: dict[str, Any]) -> tuple[xr.Dataset, d
     result = at_cell(result, cell)
     result = result.squeeze("region") if result.sizes.get("region") == 1 else result
     if options.get("ax") is None:  # on the user's axes it would take the place of the panel's name
-        options.setdefault("title", joined(heading(result), place_text(result, cell)))
+        heading = heading_of(subject_of(result))
+        options.setdefault("title", joined(heading, place_text(result, cell)))
     return result, options
 
 

@@ -32,7 +32,7 @@ FLAG_STYLE = {
     "markeredgewidth": 1.3,
     "color": COLOURS[1],
 }
-_MOST_ROWS = 6
+MOST_ROWS = 6
 _FEW_TIMES = 12
 
 
@@ -67,7 +67,7 @@ def _row_dims(data: xr.Dataset, time: Hashable) -> list[Hashable]:
 
 def fits_in_rows(data: xr.Dataset, time: Hashable) -> bool:
     """Return whether there are few enough series to give each a panel."""
-    return prod(data.sizes[dim] for dim in _row_dims(data, time)) <= _MOST_ROWS
+    return prod(data.sizes[dim] for dim in _row_dims(data, time)) <= MOST_ROWS
 
 
 def series_figure(
@@ -89,7 +89,9 @@ def series_figure(
     # The title names a single place, and only the panel can name a single lead.
     named = [dim for dim in dims if data.sizes[dim] > 1 or not title or dim in LAYERS]
     data = data.squeeze([dim for dim in dims if dim not in named])
-    parts = slices(data.compute(), list(dict.fromkeys([*named, "lead"])))
+    if "lead" not in data.dims:
+        named.append("lead")
+    parts = slices(data.compute(), named)
     natural = (8, 1.6 + 1.9 * len(parts))
     figure, axes = make_axes(ax, len(parts), 1, figsize, natural=natural, sharex=True)
     for panel, (name, part) in zip(axes, parts, strict=True):

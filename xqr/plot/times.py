@@ -12,9 +12,10 @@ from xqr.core.errors import InputError
 from xqr.core.reading.leads import noted_lead
 from xqr.core.subject import heading, heading_of, period_text, start_text, subject_of
 from xqr.core.time.timeline import Timeline, read_timeline
-from xqr.plot.canvas import PANEL_TITLE, joined, value_text
+from xqr.plot.canvas import PANEL_TITLE, axis_label, axis_values, joined, value_text
 
 ROW = "_source_row"  # a coordinate of what `latest` returns: where each time was on its axis
+_MOST_NAMED_LEADS = 6
 _WITH_OWN_TIMES = ("lead", "season")
 
 
@@ -72,6 +73,36 @@ def _with_own_periods(
         titles.append(joined(season, period, "" if shared_start else start, lead_text))
     array = array.assign_coords({PANEL_TITLE: (rows.dims, np.reshape(titles, rows.shape))})
     return array, joined(heading_of(subject_of(array)), shared_start)
+
+
+def suits_one_panel(array: xr.DataArray, time: Hashable | None, most: int) -> bool:
+    """Return whether a place's leads are better drawn along one axis than as a panel each.
+
+    They are if each has a single forecast, or if there are more than `most`.
+    """
+    others = [dim for dim in array.dims if dim not in (time, "lead", "quantile", "category")]
+    leads = array.sizes.get("lead", 1)
+    if time not in array.dims or leads == 1 or any(array.sizes[dim] > 1 for dim in others):
+        return False
+    return leads > most or has_one_time_each(array, time)
+
+
+def along_leads(array: xr.DataArray, time: Hashable | None) -> tuple[xr.DataArray, str]:
+    """Return the `latest` forecasts of one place with leads as plain numbers, and a heading."""
+    array, title = latest(array, time)
+    if array.sizes["lead"] > _MOST_NAMED_LEADS:  # there is no room for each one's period
+        title = joined(heading(array, time), "latest forecast")
+    leads = ("lead", axis_values(array["lead"]), {"long_name": axis_label(array["lead"])})
+    return array.assign_coords(lead=leads), title
+
+
+def name_leads(panel: Any, array: xr.DataArray) -> None:
+    """Mark an axis of `along_leads`: with the periods if they are few."""
+    if array.sizes["lead"] > _MOST_NAMED_LEADS:
+        panel.set_xlabel(array["lead"].attrs["long_name"])
+        return
+    texts = [str(text).replace(", ", "\n") for text in array[PANEL_TITLE].values.flat]
+    panel.set_xticks(array["lead"].values, texts, fontsize=9)
 
 
 def latest(array: xr.DataArray, time: Hashable | None) -> tuple[xr.DataArray, str]:

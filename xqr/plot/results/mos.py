@@ -10,6 +10,7 @@ from xqr.core.arguments import check_choice
 from xqr.core.model import described, read_model, require_variables
 from xqr.core.subject import SUBJECT, subject_of
 from xqr.plot.charts import show
+from xqr.plot.contributions import weights_and_skill
 from xqr.plot.maps import map_dims
 from xqr.plot.places import at_cell
 from xqr.plot.results import field, prediction
@@ -58,11 +59,13 @@ def _patterns(model: xr.Dataset, cell: Any = None, **options: Any) -> Figure:
 def draw(model: xr.Dataset, kind: str | None, **options: Any) -> Figure:
     """Draw a "map" of one `time`, the "fan" of a `cell`, the "patterns", or a variable.
 
-    With a `time`, "observed" is the tercile that occurred then.
+    With a `time`, "observed" is the tercile that occurred. "models" compares several hindcasts.
     """
-    check_choice("kind", kind, (*_HELD_OUT, "patterns", *model.data_vars))
+    check_choice("kind", kind, (*_HELD_OUT, "patterns", "models", *model.data_vars))
     if kind == "patterns" or (kind is None and "prediction" not in model):
         return _patterns(model, **options)
+    if kind == "models":
+        return weights_and_skill(model, **options)
     if kind == "observed" and "time" in options:
         return _observed(model, **options)
     if kind in _HELD_OUT:

@@ -17,8 +17,16 @@ from xqr.plot.charts import show
 from xqr.plot.maps import count_maps, map_dims
 from xqr.plot.places import at_cell, place_text
 from xqr.plot.regions import has_regions
-from xqr.plot.series import FLAG_STYLE, Series, fits_in_rows, series_figure
-from xqr.plot.times import ROW, at_time, has_one_time_each, latest
+from xqr.plot.series import FLAG_STYLE, MOST_ROWS, Series, fits_in_rows, series_figure
+from xqr.plot.times import (
+    ROW,
+    along_leads,
+    at_time,
+    has_one_time_each,
+    latest,
+    name_leads,
+    suits_one_panel,
+)
 
 _MOST_MAPS = 12
 _ROLE = re.compile("^(predicted|out-of-sample) (quantile of |mean of )?")
@@ -86,6 +94,16 @@ def _maps(data: xr.Dataset, time: Hashable, place: str, **options: Any) -> Figur
     return show(array, stipple=flags, **options)
 
 
+def _by_lead(data: xr.Dataset, time: Hashable, place: str, text: str, **options: Any) -> Figure:
+    """Draw the latest forecast of one place as a single fan along its leads."""
+    array, title = along_leads(data["prediction"], time)
+    last = data.isel({time: array[ROW].variable}).assign_coords(lead=array["lead"].variable)
+    options.setdefault("title", joined(title, place))
+    figure = series_figure(last, "lead", _paint, text, **options)
+    name_leads(figure.axes[0], array)
+    return figure
+
+
 def _named_by_subject(array: xr.DataArray) -> xr.DataArray:
     """Let the label say "precipitation", as the title does, and not a file's "aprod"."""
     role = _ROLE.match(str(array.attrs.get("long_name", "")))
@@ -138,8 +156,11 @@ def draw_selected(
     has_places = bool(map_dims(array)) or has_regions(array)
     if kind == "map" or (kind is None and has_places and not few):
         return _maps(data, dim, place, **options)
+    # The axis also carries the observations, and the legend names the quantiles.
+    text = _ROLE.sub("", label_of(array))
+    if options.get("ax") is None and suits_one_panel(array, dim, MOST_ROWS):
+        return _by_lead(data, dim, place, text, **options)
     options.setdefault("title", title)
     if kind is None and not few:
         return show(array, **options)
-    # The axis also carries the observations, and the legend names the quantiles.
-    return series_figure(data, dim, _paint, _ROLE.sub("", label_of(array)), **options)
+    return series_figure(data, dim, _paint, text, **options)

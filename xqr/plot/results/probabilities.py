@@ -13,7 +13,15 @@ from xqr.core.axes import find_time
 from xqr.core.errors import InputError
 from xqr.core.subject import heading
 from xqr.core.time.timeline import read_timeline
-from xqr.plot.canvas import LAYERS, joined, period_ticks, plain, time_values, value_texts
+from xqr.plot.canvas import (
+    LAYERS,
+    MOST_PANELS,
+    joined,
+    period_ticks,
+    plain,
+    time_values,
+    value_texts,
+)
 from xqr.plot.categories import category_colours
 from xqr.plot.charts import show
 from xqr.plot.exceedance import exceedance_curves
@@ -23,7 +31,7 @@ from xqr.plot.observed import observed_category
 from xqr.plot.panels import styled
 from xqr.plot.places import at_cell, place_text
 from xqr.plot.regions import has_regions, region_bars
-from xqr.plot.times import at_time, latest
+from xqr.plot.times import along_leads, at_time, latest, name_leads, suits_one_panel
 
 _TINTS = np.array([0.06, 0.3, 0.52, 0.76, 1.0])
 _MOST_LABELS = 6
@@ -60,6 +68,8 @@ def most_likely(
 
 def _columns(time: xr.DataArray) -> tuple[Any, Any]:
     """Return where the columns stand, and their width."""
+    if time.name == "lead" and time.dtype.kind in "iuf" and time.size > 1:
+        return time.values, 0.85 * np.abs(np.diff(time.values)).min()
     if time.size <= _MOST_LABELS:
         return value_texts(time), 0.8
     line = read_timeline(time)
@@ -107,6 +117,12 @@ def _through_time(
     if kind == "probability" or chance.sizes.get("category", 0) < 2:
         options.setdefault("title", title)
         return show(chance, **options)
+    if options.get("ax") is None and suits_one_panel(chance, time, MOST_PANELS):
+        chance, title = along_leads(chance, time)
+        options.setdefault("title", joined(title, place_text(chance, cell)))
+        figure = stacked(chance, "lead", **options)
+        name_leads(figure.axes[0], chance)
+        return figure
     cells = [dim for dim in chance.dims if dim not in ("category", time, *LAYERS)]
     if any(chance.sizes[dim] > 1 for dim in cells):
         title = joined(title, "mean over cells")
