@@ -107,9 +107,12 @@ def _name_patterns(figure: Figure, panel: Any, names: dict[Pattern, str], own_fi
     if own_figure:
         inches = sum(0.7 + len(name) / 15 for name in names.values())
         columns = len(samples) if inches < figure.get_figwidth() else 1
-        figure.legend(loc="outside lower center", ncols=columns, frameon=False, fontsize=9, **style)
+        style |= {"loc": "outside lower center", "ncols": columns, "frameon": False}
+        legend = figure.legend(fontsize=9, **style)
     else:
-        panel.legend(loc="lower left", fontsize=7, framealpha=0.9, **style)
+        legend = panel.legend(loc="lower left", fontsize=7, framealpha=0.9, **style)
+    for drawn, sample in zip(legend.get_patches(), samples, strict=True):
+        drawn.set_hatch_linewidth(sample.get_hatch_linewidth())  # which a legend does not copy
 
 
 def map_panels(

@@ -80,7 +80,7 @@ def titled_panels(
 ) -> tuple[Figure, list[Any]]:
     """Return a figure with a small panel for each name."""
     if (count := len(names)) > MOST_PANELS:
-        raise InputError(f"{listed(names)} would make {count} panels; select some with sel")
+        raise InputError(f"{listed(names, 3)} would make {count} panels; select some with sel")
     columns = count if ax is not None else 2 if count == 4 else min(count, 4 + 2 * (count > 16))
     rows = -(-count // columns)
     width, height = (5.6, 3.4) if count == 1 else (3.6, 2.7) if count <= 8 else (2.7, 2.0)
