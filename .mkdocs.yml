@@ -30,6 +30,7 @@ nav:
       - seasons.md
       - mos.md
       - verification.md
+      - outlook.md
       - modes.md
       - downscale.md
       - reconstruct.md
@@ -38,6 +39,7 @@ nav:
       - inputs.md
       - formats.md
       - matching.md
+      - regions.md
       - archives.md
       - maps.md
       - cli.md

@@ -5,6 +5,8 @@ Each pair gives the right value, or a refusal whose advice works when it is foll
 
 import inspect
 import re
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pytest
@@ -219,6 +221,18 @@ def plot(variant):
     assert any(axes.has_data() for axes in figure.axes)
 
 
+def report(variant):
+    cell = {"lat": 0, "lon": 0}
+    model = variant.model.isel(cell, missing_dims="ignore")
+    with TemporaryDirectory() as folder:
+        model.qr.report(Path(folder, "page.html"))
+        page = Path(folder, "page.html").read_text(encoding="utf-8")
+    if kind(variant) == "trend":
+        assert f"{model['slope'].values.flat[0]:.3f}"[:-1] in page
+    else:
+        assert f">{model.qr.verify()['rpss'].values.flat[0]:z.2f}" in page
+
+
 def _is_validated(variant):
     return "cv" in variant.options or variant.has("blocks")
 
@@ -251,6 +265,7 @@ USES = {
     deseasonalize: _of_kind("climatology"),
     reseasonalize: _of_kind("climatology"),
     plot: lambda variant: True,
+    report: lambda variant: _has_hindcasts(variant) or kind(variant) == "trend",
 }
 _MADE_BY = {"least_squares": "least squares", "reconstruct": "reconstruction"}
 

@@ -34,6 +34,7 @@ from xqr.methods.seasons.seasonal import seasonal
 from xqr.methods.slope_difference import slope_difference
 from xqr.methods.trend import trend
 from xqr.plot.figure import plot
+from xqr.reporting.report import report
 
 __all__ = [
     "Blocks",
@@ -65,6 +66,7 @@ __all__ = [
     "predict",
     "probabilities",
     "reconstruct",
+    "report",
     "reseasonalize",
     "seasonal",
     "set_options",

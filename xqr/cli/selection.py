@@ -1,6 +1,6 @@
 """Options that pick a variable, a period and a region of the target."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import wraps
 from typing import Any
@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xqr.cli import options
-from xqr.cli.inputs import Files, read, reading
+from xqr.cli.inputs import Files, read, read_for, reading
 from xqr.core.axes import find_time, time_coordinate
 from xqr.core.errors import InputError, listed
 from xqr.core.grids import is_rectilinear, locate
@@ -94,6 +94,12 @@ class Selection:
     def region(self, model: xr.Dataset) -> xr.Dataset:
         """Return the cells of a saved model that lie within the region."""
         return Selection(lat=self.lat, lon=self.lon).apply(model)
+
+    def forecasts(self, model: xr.Dataset, files: Sequence[str]) -> Any:
+        """Open what a model is applied to, within the period; None without any files."""
+        when = Selection(dim=self.dim, period=self.period)
+        parts = [when.apply(part) for part in read_for(model, files)]
+        return parts[0] if len(parts) == 1 else parts or None
 
     def apply(self, data: xr.Dataset) -> xr.Dataset:
         """Return the part of `data` within the period and the region."""

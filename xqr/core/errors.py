@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 _PACKAGE = str(Path(__file__).parents[1])
-_SAID: ContextVar[set[str] | None] = ContextVar("warnings of this call", default=None)
+# The message of each topic.
+_SAID: ContextVar[dict[str, str] | None] = ContextVar("warnings of this call", default=None)
 # What steers a terminal, or reverses the text after it.
 _CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
@@ -35,7 +36,7 @@ def warning_once(function: Function) -> Function:
     @wraps(function)
     def remembering(*arguments: Any, **keywords: Any) -> Any:
         outer = _SAID.get()
-        token = _SAID.set(set() if outer is None else outer)
+        token = _SAID.set({} if outer is None else outer)
         try:
             return function(*arguments, **keywords)
         finally:
@@ -50,11 +51,16 @@ def warn(message: str, topic: str | None = None) -> None:
     if said is not None:
         if (topic or message) in said:
             return
-        said.add(topic or message)
+        said[topic or message] = message
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, FitWarning, stacklevel=level)
+
+
+def warnings_so_far() -> list[str]:
+    """Return what the running call of a `warning_once` function has warned of."""
+    return list((_SAID.get() or {}).values())
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:

@@ -1,22 +1,20 @@
 """Tables for people to read: a row for each region, with no more digits than mean something."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xqr.core.arguments import Floats
+from xqr.core.arguments import Data, Floats
 from xqr.core.axes import find_time
 from xqr.core.model import kind_of
 from xqr.core.reading.leads import noted_lead
 from xqr.core.regions.regions import COVER, HINDCAST_SCORES, REGION, is_by_region
 from xqr.core.status import DRY_MASK
 from xqr.core.subject import MISSING_MODELS, period_text, start_text, timeline_of
-from xqr.core.time.groups import GROUP_DIMS
 from xqr.core.units import are_known
 
-_LAYERS = ("lead", *GROUP_DIMS)
 _OF_DIAGRAMS = {"bin", "probability"}
 _WELL_COVERED = 0.95
 _SCORE_COLUMNS = {"rpss": ("RPSS", 2), "groc": ("GROC", 2), "n_obs": ("cases verified", 0)}
@@ -56,10 +54,14 @@ def _rows(array: xr.DataArray, sizes: dict[Hashable, int]) -> np.ndarray:
     return variable.transpose(*sizes, ...).values.reshape(int(np.prod(list(sizes.values()))), -1)
 
 
-def _row_labels(data: xr.Dataset | xr.DataArray, sizes: dict[Hashable, int]) -> dict[str, list]:
-    """Return the columns that tell the rows apart, with the region first."""
-    dims = [REGION, *(dim for dim in sizes if dim != REGION)]
-    columns = {str(dim): [*map(_label, _rows(data[dim], sizes).ravel().tolist())] for dim in dims}
+def _row_labels(
+    data: Data, sizes: dict[Hashable, int], others: Mapping[Hashable, xr.DataArray]
+) -> dict[str, list[str]]:
+    """Return the columns that tell the rows apart: each dimension's own labels, or `others`."""
+    columns = {}
+    for dim in dict.fromkeys([REGION, *sizes]):
+        labels = others.get(dim, data[dim])
+        columns[str(labels.name)] = [*map(_label, _rows(labels, sizes).ravel().tolist())]
     if COVER in data.coords and (data[COVER] < _WELL_COVERED).any():
         columns["area on the grid (%)"] = with_decimals(100 * _rows(data[COVER], sizes), 0)
     return columns
@@ -67,6 +69,8 @@ def _row_labels(data: xr.Dataset | xr.DataArray, sizes: dict[Hashable, int]) -> 
 
 def _periods(chances: xr.DataArray, time: Hashable) -> xr.DataArray:
     """Return each time's period with its start: "OND 2020, from September"."""
+    if "lead" in chances.dims:
+        return xr.concat([_periods(part, time) for part in chances.transpose("lead", ...)], "lead")
     line = timeline_of(chances, time)
     lead = noted_lead(chances, time)
     texts = []
@@ -108,10 +112,7 @@ def outlook_table(chances: xr.DataArray) -> pd.DataFrame:
     chances = chances.expand_dims([dim for dim in (time, REGION) if dim not in chances.dims])
     others = [dim for dim in chances.dims if dim not in (time, REGION, "category", "threshold")]
     sizes = {dim: chances.sizes[dim] for dim in (*others, time, REGION)}
-    labelled = chances.drop_vars(str(time), errors="ignore").assign_coords(
-        {time: _periods(chances, time)}
-    )
-    columns = {"period" if k == time else k: v for k, v in _row_labels(labelled, sizes).items()}
+    columns = _row_labels(chances, sizes, {time: _periods(chances, time).rename("period")})
     columns |= _chance_columns(chances, sizes)
     for name, source in HINDCAST_SCORES.items():
         if name in chances.coords:
@@ -128,12 +129,13 @@ def outlook_table(chances: xr.DataArray) -> pd.DataFrame:
     return pd.DataFrame(columns)[is_issued | (not is_issued.any())]
 
 
-def _score_table(scores: xr.Dataset) -> pd.DataFrame:
+def score_table(scores: xr.Dataset) -> pd.DataFrame:
     """Return a column for each score, and for each of its quantiles or categories."""
+    scores = scores if REGION in scores.dims else scores.expand_dims(REGION)
     scores = scores.drop_dims(_OF_DIAGRAMS & set(scores.dims))
     sizes = {dim: size for dim, size in scores["n_obs"].sizes.items() if dim != REGION}
     sizes[REGION] = scores.sizes[REGION]
-    columns = _row_labels(scores, sizes)
+    columns = _row_labels(scores, sizes, {})
     for name, array in scores.items():
         values = _rows(array, sizes).astype(np.float64)
         decimals = 3 if array.attrs.get("units") == "1" else decimals_for(values, 3)
@@ -152,6 +154,6 @@ def region_table(result: xr.Dataset) -> pd.DataFrame | None:
     if not is_by_region(result):
         return None
     if kind_of(result) in ("skill", "verification"):
-        return _score_table(result)
+        return score_table(result)
     forecasts = [array for array in result.values() if kind_of(array) == "probabilities"]
     return outlook_table(forecasts[0]) if len(forecasts) == len(result) == 1 else None

@@ -44,6 +44,15 @@ def check_destination(path: Path, overwrite: bool, inputs: Iterable[Path] = ()) 
     _mention_drafts(real)
 
 
+def output_path(path: object) -> Path:
+    """Return the file that a function is to write or replace, if it can."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected the path of the file to write, not {type(path).__name__}")
+    file = Path(path).expanduser()
+    check_destination(file, overwrite=True)
+    return file
+
+
 def _mention_drafts(path: Path) -> None:
     """Point out what a killed run left. It is not removed, since a run may still be writing it."""
     if drafts := sorted(path.parent.glob(f".{glob.escape(path.name[:100])}.*.part")):

@@ -23,7 +23,7 @@ from xqr.core.reading.variables import data_names, pick, tidy
 from xqr.core.time.bounds import bounds_name
 from xqr.core.time.calendars import add_months, days_later, to_cftime
 from xqr.core.time.timeline import Timeline, read_timeline
-from xqr.io.drafts import check_destination, replacing
+from xqr.io.drafts import output_path, replacing
 from xqr.io.stations import names_stations
 from xqr.io.text.dates import from_parts
 from xqr.io.text.spellings import as_spreadsheet_text
@@ -356,9 +356,5 @@ def to_cpt(
     --------
     >>> rain.qr.to_cpt("rain.tsv")  # doctest: +SKIP
     """
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"expected the path of the file to write, not {type(path).__name__}")
-    file = Path(path).expanduser()
-    check_destination(file, overwrite=True)
-    with replacing(file, overwrite=True) as draft:
+    with replacing(output_path(path), overwrite=True) as draft:
         write_cpt(data, draft, target, dim)

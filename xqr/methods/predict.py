@@ -12,15 +12,13 @@ from xqr.core.joined import each_part
 from xqr.core.model import described, kind_of, make_array, require_variables
 from xqr.core.reading.leads import marked_valid
 from xqr.core.settings import Settings
-from xqr.core.subject import SUBJECT
+from xqr.core.subject import MISSING_MODELS, SUBJECT
 from xqr.core.units import ANOMALY
 from xqr.methods.kinds import read_kind
 from xqr.regression.apply import each_lead
 from xqr.regression.crossval import sort_quantiles
 from xqr.regression.design import Baseline, as_list
 from xqr.regression.problem import single_lead
-
-_MISSING = "missing_models"
 
 
 def _own_options_only(function: Function) -> Function:
@@ -148,7 +146,7 @@ def predict(
         def one_lead(fitted: xr.Dataset, new: Any) -> xr.Dataset:
             assert kind.predict is not None
             found = kind.predict(fitted, own, new, **given)
-            left_out.append((found.attrs.get(_MISSING, ""), single_lead(new, dim)))
+            left_out.append((found.attrs.get(MISSING_MODELS, ""), single_lead(new, dim)))
             return found.to_dataset(name="prediction")
 
         return each_lead(part, own, x, dim, one_lead)["prediction"]
@@ -161,5 +159,5 @@ def predict(
     if settings["anomaly"]:
         prediction.attrs[ANOMALY] = settings["anomaly"]
     if any(text for text, _ in left_out):
-        prediction.attrs[_MISSING] = _missing_models(left_out)
+        prediction.attrs[MISSING_MODELS] = _missing_models(left_out)
     return make_array(prediction, "prediction", model)

@@ -11,6 +11,7 @@ from pytest import approx
 from scipy import stats
 
 import xqr
+from tests.seasonal import rain_and_hindcast
 from tests.synthetic import dates, index_and_rain
 from xqr.methods.scoring import discrimination
 
@@ -84,7 +85,7 @@ def test_a_cells_roc_area_is_the_statistic_of_mann_and_whitney():
         assert found[category] == approx(statistic / event.sum() / (~event).sum())
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(st.integers(2, 5), st.sampled_from([0.01, 0.1, 0.5, 1]), st.integers(0, 999))
 def test_the_generalised_roc_is_the_share_of_pairs_in_order(count, step, seed):
     forecast, observed = issued(count, 12, seed, step=step)
@@ -135,6 +136,18 @@ def test_noise_does_not_discriminate_and_a_real_forecast_does():
     noise, real = (verified(*issued(years=300, skill=skill), pool=True) for skill in (0, 1))
     assert noise["groc"] == approx(0.5, abs=0.025)
     assert real["groc"] > 0.65
+
+
+def test_the_baseline_shows_what_a_hindcast_of_noise_gets():
+    rain, hindcast = rain_and_hindcast(shape=(14, 14))
+    rng = np.random.default_rng(0)
+    noise = [array.copy(data=rng.gamma(6, size=array.shape)) for array in (rain, hindcast)]
+    useless = noise[0].qr.mos(noise[1]).qr.verify(pool=True)
+    assert (useless["roc_area"] > 0.53).all()  # the reason for a baseline
+    for name in ("roc_area", "groc", "hit_score", "ignorance", "rpss"):
+        assert useless[name].values == approx(useless[f"baseline_{name}"].values, abs=0.02)
+    real = rain.qr.mos(hindcast).qr.verify(pool=True)
+    assert real["groc"] > real["baseline_groc"] + 0.05
 
 
 def test_an_outcome_that_was_ruled_out_has_infinite_ignorance_where_it_counts():

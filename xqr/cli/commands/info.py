@@ -31,7 +31,10 @@ from xqr.regression.problem import prepare
 
 Rows = Iterator[tuple[str, str]]
 
-_UNSHOWN = ("traits", "stamp", "span", "coordinates", "local", "hindcasts")
+_UNSHOWN = (
+    *("traits", "stamp", "span", "coordinates", "local", "subject", "files"),
+    *("hindcasts", "all_hindcasts", "by_model", "averaged_layers", "record"),
+)
 
 
 def _sampling(line: Timeline) -> str:

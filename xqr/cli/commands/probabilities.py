@@ -7,7 +7,7 @@ import click
 import xarray as xr
 
 from xqr.cli import options
-from xqr.cli.inputs import INPUT, NAMED_INPUT, read, read_for
+from xqr.cli.inputs import INPUT, NAMED_INPUT, read
 from xqr.cli.job import job
 from xqr.cli.region_options import regions
 from xqr.cli.scoring_options import categories, thresholds
@@ -41,9 +41,8 @@ def probabilities(
     Example: xqr probabilities model.nc forecast.nc -o terciles.nc --plot terciles.png
     """
     fitted = select.region(read(model))
-    when = Selection(dim=select.dim, period=select.period)
-    parts = [when.apply(part) for part in read_for(fitted, files)]
-    x = parts[0] if len(parts) == 1 else parts or None
+    x = select.forecasts(fitted, files)
     found = fitted.qr.probabilities(x, observed=read(observed) if observed else None, **keywords)
     # Hindcasts are cut afterwards, so that their terciles still come from the whole record.
-    return found if parts else when.apply(found.to_dataset())[found.name]
+    when = Selection(dim=select.dim, period=select.period)
+    return found if files else when.apply(found.to_dataset())[found.name]

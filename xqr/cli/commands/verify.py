@@ -10,8 +10,8 @@ from xqr.cli.tables import mean_table
 
 _TABLES = (
     ["skill", "coverage", "score", "reliability", "resolution", "uncertainty"],
-    ["crps", "crpss", "rps", "rpss", "groc", "hit_score", "ignorance"],
-    ["roc_area", "mean_probability", "observed_share"],
+    ["crps", "crpss", "rps", "rpss", "groc", "baseline_groc", "hit_score", "ignorance"],
+    ["roc_area", "baseline_roc_area", "mean_probability", "observed_share"],
     ["pearson", "spearman", "msss"],
 )
 

@@ -1,6 +1,7 @@
 """Which dynamical model some data comes from, as far as it says."""
 
 import re
+from collections.abc import Iterable
 from pathlib import PurePath
 
 import xarray as xr
@@ -25,3 +26,10 @@ def origin_of(array: xr.DataArray, holder: Data) -> dict[str, str]:
         file = PurePath(str(path))
         origin |= {"file": file.stem, "folder": file.parent.name}
     return origin
+
+
+def file_names(items: Iterable[object]) -> list[str]:
+    """Return the files that some data was opened from, as far as it says, without their folders."""
+    opened = [item for item in items if isinstance(item, xr.Dataset | xr.DataArray)]
+    names = [PurePath(str(item.encoding.get("source", ""))).name for item in opened]
+    return list(dict.fromkeys(filter(None, names)))

@@ -22,7 +22,6 @@ from xqr.methods.mos.matching import match_forecasts
 from xqr.methods.mos.sources import model_name, read_runs
 from xqr.regression.design import Predictors
 
-MISSING = "missing_models"  # the attribute that names them
 _MOST_TIMES = 3  # that are named one by one
 
 

@@ -12,8 +12,9 @@ from xqr.core.reading.field import Cells, Field
 from xqr.core.reading.leads import note_lead
 from xqr.core.reading.traits import check_traits
 from xqr.core.settings import Settings
+from xqr.core.subject import MISSING_MODELS
 from xqr.core.time.groups import Groups
-from xqr.methods.mos.arrivals import MISSING, Arrivals, no_record, read_arrivals, warn_of_missing
+from xqr.methods.mos.arrivals import Arrivals, no_record, read_arrivals, warn_of_missing
 from xqr.methods.mos.calibration import Calibration
 from xqr.methods.mos.hindcasts import (
     FEATURE,
@@ -233,5 +234,5 @@ def predict_mos(
     prediction = prediction.assign_coords(coords)
     missing = [*missing_in(settings), arrivals.missing_text() if can_refit else ""]
     if any(missing):
-        prediction.attrs[MISSING] = ", ".join(filter(None, missing))
+        prediction.attrs[MISSING_MODELS] = ", ".join(filter(None, missing))
     return note_lead(prediction, settings["time"], arrivals.lead_months())

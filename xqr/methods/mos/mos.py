@@ -19,6 +19,7 @@ from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError, warning_once
 from xqr.core.reading.field import Field, as_field
 from xqr.core.reading.lags import Lag, check_lag, with_predictors
+from xqr.core.reading.origins import file_names
 from xqr.core.reading.traits import traits_of
 from xqr.core.settings import Settings
 from xqr.core.time.folds import CV
@@ -31,7 +32,7 @@ from xqr.methods.mos.observations import Observations
 from xqr.methods.mos.recipe import Recipe
 from xqr.methods.mos.record import record_settings
 from xqr.methods.mos.sources import Source, named_hindcasts, read_runs
-from xqr.regression.design import Predictors
+from xqr.regression.design import Predictors, as_list
 from xqr.regression.problem import over_leads, paired_target, target_dim, target_settings
 
 
@@ -174,6 +175,7 @@ def mos(
         by = "month" if _has_several_starts(observed, hindcast, dim, data, lag) else None
     settings: Settings = asdict(recipe) | {"by": by, "cv": cv, "regrid": regrid}
     settings |= {"floor": floor, "lag": lag, "by_model": _is_by_model(observed, lag)}
+    settings["files"] = {"target": file_names([data]), "hindcasts": file_names(as_list(hindcast))}
     del settings["at_most"]
 
     def one_lead(part: Predictors) -> xr.Dataset:

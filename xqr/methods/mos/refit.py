@@ -14,8 +14,9 @@ from xqr.core.reading.field import Cells, Field
 from xqr.core.reading.leads import join_leads, note_lead
 from xqr.core.settings import Settings
 from xqr.core.status import DRY_MASK
+from xqr.core.subject import MISSING_MODELS
 from xqr.core.time.groups import GROUP_DIMS, rows_in
-from xqr.methods.mos.arrivals import MISSING, no_record, read_arrivals, warn_of_missing
+from xqr.methods.mos.arrivals import no_record, read_arrivals, warn_of_missing
 from xqr.methods.mos.assembly import finished, fit_lead
 from xqr.methods.mos.contributions import MODEL, SPARE_NAME
 from xqr.methods.mos.floor import Floor
@@ -204,7 +205,7 @@ def refit(
     fitted.attrs |= {name: model.attrs[name] for name in ("pairing",) if name in model.attrs}
     left_out = missing_in(changed)
     if left_out:
-        fitted.attrs[MISSING] = ", ".join(left_out)
+        fitted.attrs[MISSING_MODELS] = ", ".join(left_out)
     # Unless the cells are new, the first fit has warned of those that are flagged.
     fitted = finished(fitted, changed, model, cell_dims, quiet=average is None)
     return _selected_alike(fitted, model, ["quantile", *_group_dims(settings)])

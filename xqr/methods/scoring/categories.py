@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Bools, Floats, Name
-from xqr.core.cells.blocks import Operand, Output, map_cells
+from xqr.core.cells.blocks import Output, map_cells
 from xqr.core.errors import InputError, warn
 from xqr.core.model import axis, described, labelled
 from xqr.core.reading.field import as_slice
@@ -41,6 +41,7 @@ _MEANS = {
     "hit_rate": ("warned", "events", "share of the events that had at least this probability"),
     "false_alarm_rate": ("alarmed", "non_events", "share of the other cases that had it"),
 }
+_WITH_BASELINES = ("rpss", "roc_area", "groc", "hit_score", "ignorance")
 _DISCRIMINATION = {
     "roc_area": ("area under the ROC curve", 0),
     "groc": ("generalised ROC score (2AFC)", 0),
@@ -197,25 +198,14 @@ def _means(sums: xr.Dataset) -> xr.Dataset:
     return xr.Dataset({"rps": found.pop("rps"), "rpss": rpss, "n_obs": n_obs} | found)
 
 
-def categorical(
-    scoring: Scoring, limits: Limits, dim: Name, own: bool = False, floor: float = -np.inf
-) -> xr.Dataset:
-    """Return the scores of categories, and the points of their diagrams."""
-    known = _cuts_and_climate(scoring, limits, dim, own)
-    cuts, climate = known.cuts, known.climate
-    if climate is None:
-        remedy = "pass a longer record, which may go beyond the forecast"
-        warn(
-            f"nothing gives the thresholds a climatology, so 'rpss' is NaN; {remedy}", "climatology"
-        )
-        climate = xr.zeros_like(cuts)
-    count = len(limits) + 1
+def _scores(scoring: Scoring, operands: list[xr.DataArray], floor: float) -> xr.Dataset:
+    """Score a forecast, which is the first of the operands of `_category_block`."""
+    count = operands[2].sizes["quantile"] + 1
     plain = ("rps", "reference_rps", "count", "hits", "ignorance", "ruled_out")
-    totals = dict.fromkeys(plain, Output())
-    totals |= dict.fromkeys(
-        ("chance", "outcome", "cases"), Output({"category": count, "bin": _BINS})
-    )
+    binned = Output({"category": count, "bin": _BINS})
     curve = Output({"category": count, "probability": _STEPS + 1})
+    totals = dict.fromkeys(plain, Output())
+    totals |= dict.fromkeys(("chance", "outcome", "cases"), binned)
     totals |= dict.fromkeys(("warned", "alarmed"), curve)
     ranked = {"roc_area": Output({"category": count}), "groc": Output()}
     is_pooled = scoring.pool is not None
@@ -224,23 +214,44 @@ def categorical(
         each = Output({"category": count, "_row": len(scoring.timeline)})
         cases = dict.fromkeys(("each_chance", "each_outcome"), each)
     block = partial(_category_block, quantiles=scoring.quantiles, floor=floor, is_pooled=is_pooled)
-    operands: list[Operand] = [scoring.forecast, scoring.observed, cuts, climate]
-    if scoring.quantiles.size:
-        operands.append(held_out_summary(scoring.record, floor).isel(_row=as_slice(scoring.rows)))
     by_cell = map_cells(block, operands, totals | (cases if is_pooled else ranked), scoring.cells)
     n_obs = by_cell["count"].astype(np.int32).variable
-    sums = scoring.pooled(by_cell[list(totals)].assign(n_obs=n_obs))
-    if known.climate is None:
-        sums["reference_rps"] = (sums["reference_rps"] * np.nan).variable
-    found = _means(sums)
+    found = _means(scoring.pooled(by_cell[list(totals)].assign(n_obs=n_obs)))
+    areas = by_cell
     if cases:
-        by_cell = scoring.map_cases(_pooled_discrimination, [by_cell[k] for k in cases], ranked)
+        areas = scoring.map_cases(_pooled_discrimination, [by_cell[k] for k in cases], ranked)
     elif is_pooled:
-        by_cell = xr.Dataset({"roc_area": found["observed_share"], "groc": found["rps"]}) * np.nan
-    found = found.assign({name: by_cell[name].variable for name in ranked})
+        areas = xr.Dataset({"roc_area": found["observed_share"], "groc": found["rps"]}) * np.nan
+    found = found.assign({name: areas[name].variable for name in ranked})
+    return labelled(found, _DISCRIMINATION, "", "")
+
+
+def categorical(
+    scoring: Scoring, limits: Limits, dim: Name, own: bool = False, floor: float = -np.inf
+) -> xr.Dataset:
+    """Return the scores of categories, and the points of their diagrams."""
+    known = _cuts_and_climate(scoring, limits, dim, own)
+    climate = xr.zeros_like(known.cuts) if known.climate is None else known.climate
+    operands = [scoring.observed, known.cuts, climate]
+    if scoring.quantiles.size:
+        operands.append(held_out_summary(scoring.record, floor).isel(_row=as_slice(scoring.rows)))
+    found = _scores(scoring, [scoring.forecast, *operands], floor)
+    if known.climate is None:
+        remedy = "pass a longer record, which may go beyond the forecast"
+        warn(
+            f"nothing gives the thresholds a climatology, so 'rpss' is NaN; {remedy}", "climatology"
+        )
+        found["rpss"] = found["rpss"].variable.copy(data=found["rpss"].data * np.nan)
+    if scoring.smooth is not None:
+        # Chance makes a sample's terciles unequal, and any smooth fit can tell which is wider.
+        smooth = scoring.smooth.where(scoring.forecast.notnull())
+        baseline = _scores(scoring, [smooth, *operands], floor)
+        for name in _WITH_BASELINES:
+            text = f"{baseline[name].attrs['long_name']}, of the same fit without predictors"
+            found[f"baseline_{name}"] = described(baseline[name], text).variable
     coords = {
         "category": limits.category_coord,
         "bin": axis("bin", (np.arange(_BINS) + 0.5) / _BINS, "forecast probability"),
         "probability": axis("probability", np.arange(_STEPS + 1) / _STEPS, "forecast probability"),
     }
-    return labelled(found, _DISCRIMINATION, "", "").assign_coords(coords)
+    return found.assign_coords(coords)

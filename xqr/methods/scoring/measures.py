@@ -9,8 +9,7 @@ from xqr.core.arguments import Floats, Ints
 from xqr.core.cells.blocks import Operand, Output, map_cells
 from xqr.core.model import described, labelled
 from xqr.methods.scoring.operands import Scoring
-from xqr.methods.scoring.skill import check_loss
-from xqr.regression.crossval import uncrossed
+from xqr.regression.crossval import check_loss, uncrossed
 
 
 def ratio(total: xr.DataArray, count: xr.DataArray) -> xr.DataArray:

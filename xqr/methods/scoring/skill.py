@@ -25,16 +25,12 @@ from xqr.methods.scoring.evidence import (
 )
 from xqr.methods.scoring.lineup import score_forecast
 from xqr.methods.scoring.operands import LAYERS, Scoring
+from xqr.regression.crossval import check_loss
 from xqr.regression.cycle import CycleCheck
 from xqr.regression.significance import FEWEST_BEYOND, false_discovery, thin_tail
 
 _FEWEST_YEARS = 5
 _SKILLS = ("skill", "smooth_skill")
-
-
-def check_loss(residual: Floats, quantiles: Floats) -> Floats:
-    """Return rho of residuals shaped (cell, quantile, row)."""
-    return residual * (quantiles[:, None] - (residual < 0))
 
 
 def _totals(

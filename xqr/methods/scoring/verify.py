@@ -119,8 +119,10 @@ def verify(
         ``bin_share`` by ``category`` and ``bin``; ``groc``, ``hit_score`` and ``ignorance``;
         ``roc_area``, ``mean_probability`` and ``observed_share`` by ``category``, and the ROC
         curves ``hit_rate`` and ``false_alarm_rate`` by ``probability`` too; and of the median
-        ``pearson``, ``spearman`` and ``msss``. A single quantile has no intervals or categories,
-        and a single year of observations no categories.
+        ``pearson``, ``spearman`` and ``msss``. A model with a ``smooth_reference``, as from
+        `mos`, also gets ``baseline_roc_area``, ``baseline_groc`` and the like: the scores of the
+        same fit without predictors, which beat those of even odds. A single quantile has no
+        intervals or categories, and a single year of observations no categories.
 
     References
     ----------

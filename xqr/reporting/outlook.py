@@ -1,0 +1,253 @@
+"""The report of a forecast: the outlook, its table, and how far it can be trusted."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xqr.core.arguments import Data, Name
+from xqr.core.axes import find_time
+from xqr.core.errors import InputError, warn
+from xqr.core.model import read_model
+from xqr.core.reading.field import as_field, common_times
+from xqr.core.regions.regions import Regions, is_by_region
+from xqr.core.subject import heading, period_text, timeline_of
+from xqr.core.time.groups import GROUP_DIMS
+from xqr.core.time.pairing import pair_times
+from xqr.core.time.periods import count_seen
+from xqr.core.time.timeline import Timeline
+from xqr.io.districts import outlook_table
+from xqr.methods.scoring.models import as_used, forecast_of, is_validated, out_of_sample
+from xqr.methods.scoring.probabilities import probabilities
+from xqr.methods.scoring.reading import read_field
+from xqr.methods.scoring.verify import verify
+from xqr.plot.figure import plot
+from xqr.plot.maps import map_dims
+from xqr.regression.apply import each_lead, model_groups
+from xqr.reporting.evidence import add_scores, add_skill_maps, region_scores
+from xqr.reporting.page import Page
+
+_MOST_LEADS = 6
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user asked for, beside the model and its forecast."""
+
+    observed: Data | None
+    regions: Regions | None
+    target: Name
+    dim: Name
+    maps: dict[str, Any]  # options for every map
+    predicting: dict[str, Any]  # options for `predict`
+
+
+def _issued(forecast: xr.DataArray) -> xr.DataArray:
+    """Return a forecast at those times at which it has any value."""
+    time = find_time(forecast)
+    assert time is not None
+    issued = forecast.compute().dropna(time, how="all")
+    if not issued.size:
+        raise InputError("the forecast is NaN everywhere; check that its input has values")
+    return issued
+
+
+def _last(forecast: xr.DataArray) -> xr.DataArray:
+    return forecast.isel({find_time(forecast): [-1]})
+
+
+def _in_training(model: xr.Dataset, line: Timeline) -> np.ndarray:
+    """Return which times the model has seen the outcome of."""
+    settings = read_model(model)[1]
+    seen = np.zeros(len(line), np.bool_)
+    if "observed" in model and settings["time"] in model["observed"].dims:
+        known = as_field(
+            model["observed"].dropna(settings["time"], how="all"), dim=settings["time"]
+        )
+        try:
+            seen[pair_times(line, known.timeline, ("", ""), quiet=True).left] = True
+        except InputError:  # no time is common to both
+            return seen
+    elif settings["span"] is not None:
+        seen[:] = [
+            count_seen(settings["span"], line.take(slice(k, k + 1))) for k in range(len(line))
+        ]
+    return seen
+
+
+def _in_season(model: xr.Dataset, line: Timeline) -> xr.Dataset:
+    """Return the part of a model that makes the forecast for one time."""
+    settings = read_model(model)[1]
+    if settings["by"] is None or not set(GROUP_DIMS) & set(model.dims):
+        return model
+    groups = model_groups(model, settings, line)
+    labels = [label for label, rows in groups.rows.items() if rows.size]
+    return model.sel({groups.dim: labels[0] if len(labels) == 1 else labels})
+
+
+def _add_outlook(page: Page, chances: xr.DataArray, scores: xr.Dataset | None, maps: Any) -> None:
+    figures = [plot(chances, **maps)]
+    caption = "The chances of the lowest, middle and highest third of the training years."
+    if map_dims(chances):
+        caption = "The most likely tercile, and its probability. By climatology, each has 33%."
+        if scores is not None and "rpss" in scores:
+            figures.append(plot(chances, mask=scores, **maps))
+            caption += " The second map veils the cells in which past forecasts had no skill."
+    page.figures(figures, caption)
+
+
+def _add_districts(page: Page, model: xr.Dataset, x: Any, request: Request) -> pd.DataFrame | None:
+    """Add the table of the regions, with their chances where those can be had."""
+    if request.regions is None and not is_by_region(model):
+        return None
+    page.section("Districts")
+    if x is not None:
+        try:
+            chances = probabilities(
+                model, x, regions=request.regions, dim=request.dim, **request.predicting
+            )
+        except InputError as error:
+            if not is_validated(model):
+                raise
+            warn(f"the district table has only skill, since {error}")
+        else:
+            table = outlook_table(_last(_issued(chances)))
+            page.text(
+                "The limits and chances are those of each region's mean, which has a calibration "
+                "of its own. RPSS and GROC are its skill in past years: above 0 and 0.5 is better "
+                "than climatology."
+            )
+            page.table(table.drop(columns="period"))
+            return table
+    table = region_scores(verify(model, regions=request.regions))
+    page.text("The skill of the hindcasts in each region, with all its cells taken together.")
+    page.table(table)
+    return table
+
+
+def _add_skill(page: Page, model: xr.Dataset, scores: xr.Dataset, maps: dict[str, Any]) -> None:
+    page.section(f"Skill: {heading(scores)}")
+    names = model.attrs.get("hindcasts")
+    who = f"the combination of {names}" if names else "the same calibration"
+    page.text(
+        f"These are hindcasts by {who}, each made without its own year. The table and the "
+        "diagrams take the whole area together."
+    )
+    add_scores(page, verify(model, pool=True))
+    if map_dims(scores):
+        add_skill_maps(page, scores, maps)
+
+
+def _add_outcome(page: Page, model: xr.Dataset, chances: xr.DataArray, request: Request) -> None:
+    """Verify those of the forecasts that have been observed, and that training did not see."""
+    time = find_time(chances)
+    assert time is not None
+    new = chances.isel({time: ~_in_training(model, timeline_of(chances, time))})
+    assert request.observed is not None
+    truth = read_field(request.observed, request.dim, request.target)
+    if not new.size:
+        warn("every forecast is for a time that the model was trained on, so none is verified")
+        return
+    forecast = as_field(new, dim=time)
+    new = new.isel({time: common_times([forecast, truth])[0][0]})
+    page.section(f"What happened: {heading(new)}")
+    page.text(
+        "These forecasts are for times that training did not see. One or two seasons say little "
+        "about a forecast system, since neighbouring cells are right or wrong together."
+    )
+    if map_dims(new):
+        last = _last(new)
+        figures = [
+            plot(last, **request.maps),
+            plot(last, "observed", observed=truth.data, **request.maps),
+        ]
+        page.figures(figures, "The latest of these forecasts, and the tercile that was observed.")
+    add_scores(page, verify(new, truth.data, pool=True))
+    if request.regions is not None:
+        page.table(region_scores(verify(new, truth.data, regions=request.regions)))
+
+
+def _add_forecast(
+    page: Page, model: xr.Dataset, x: Any, request: Request
+) -> tuple[str, pd.DataFrame | None]:
+    """Add the sections of one lead, and return its heading and its table."""
+    options: dict[str, Any] = {"dim": request.dim} | request.predicting
+    chances = _issued(probabilities(model, x, **options))
+    latest = _last(chances)
+    line = timeline_of(latest, str(find_time(latest)))
+    if _in_training(model, line).any():
+        warn(
+            f"the model was trained on {period_text(line, 0)}, so this outlook has seen its own "
+            "outcome; pass a later forecast, or fit on earlier years"
+        )
+    # Skill is that of the models that made this forecast, in its season.
+    used = _in_season(as_used(model, x, request.dim), line)
+    scores = verify(used).compute() if is_validated(used) else None
+    page.section(f"Outlook: {heading(latest)}")
+    _add_outlook(page, latest, scores, request.maps)
+    quantiles = _last(_issued(forecast_of(model, x, "a report", True, **options)))
+    if map_dims(quantiles):
+        shown = np.unique(np.linspace(0, quantiles.sizes["quantile"] - 1, 3).round().astype(int))
+        quantiles = quantiles.isel(quantile=shown)
+        caption = "Quantiles of the forecast. The level is the chance of no more than that amount."
+        page.figures([plot(quantiles, "map", **request.maps)], caption)
+    table = _add_districts(page, model, x, request)
+    if scores is None:
+        page.notice("nothing here shows the model's skill; fit it with cv='loo'")
+    else:
+        _add_skill(page, used, scores, request.maps)
+    if request.observed is not None:
+        _add_outcome(page, model, chances, request)
+    return heading(latest), table
+
+
+def _add_hindcasts(
+    page: Page, model: xr.Dataset, request: Request
+) -> tuple[str, pd.DataFrame | None]:
+    """Do the same without a forecast, when there is only skill to show."""
+    scores = verify(model).compute()
+    _add_skill(page, model, scores, request.maps)
+    return heading(scores), _add_districts(page, model, None, request)
+
+
+def add_forecasts(
+    page: Page, model: xr.Dataset, x: Any, request: Request
+) -> tuple[str, list[pd.DataFrame]]:
+    """Add the sections of each lead, and return the page's title and the district tables."""
+    settings = read_model(model)[1]
+    leads: list[tuple[xr.Dataset, Any]] = []
+
+    def collect(part: xr.Dataset, forecast: Any) -> xr.Dataset:
+        leads.append((part, forecast))
+        return xr.Dataset()
+
+    has_leads = model.sizes.get("lead", 1) > 1
+    if x is not None:
+        each_lead(model, settings, x, request.dim, collect)
+    elif request.observed is not None:
+        raise InputError("observed= verifies a forecast; pass that too, as forecast=")
+    else:
+        out_of_sample(model, "a report")  # says what a model without hindcasts needs
+        parts = [model.isel(lead=k) for k in range(model.sizes["lead"])] if has_leads else [model]
+        leads = [(part, None) for part in parts]
+    if len(leads) > _MOST_LEADS:
+        warn(f"only the first {_MOST_LEADS} of {len(leads)} leads are shown; select the others")
+    added = [
+        _add_hindcasts(page, part, request)
+        if x is None
+        else _add_forecast(page, part, forecast, request)
+        for part, forecast in leads[:_MOST_LEADS]
+    ]
+    if has_leads and is_validated(model):
+        page.section("Skill by lead")
+        page.figures(
+            [plot(verify(model, pool=True), "leads")], "The whole area's skill at each lead."
+        )
+    if "model_weight" in model:
+        page.section("The models")
+        caption = "Each model's weight when all are there, and its skill when calibrated alone."
+        page.figures([plot(model, "models")], caption)
+    title = added[0][0] if len(added) == 1 else heading(xr.Dataset(attrs=model.attrs))
+    return title, [table for _, table in added if table is not None]
