@@ -93,7 +93,27 @@ def real(region, name):
     )
 
 
+def without_skill():
+    """Yield the scores of `mos` on noise and on real pairs, each above its baseline."""
+    rng = np.random.default_rng(0)
+    grid = {"lat": np.linspace(-10, 10, 20), "lon": np.linspace(0, 20, 20)}
+    draws = (rng.gamma(6, size=(30, 20, 20)) for _ in range(2))
+    pairs = {"noise": [yearly(values, "lat", "lon", **grid) for values in draws]}
+    for region, names in PAIRS.items() if REAL_DATA.is_dir() else ():
+        files = (REAL_DATA / region / f"{name}.nc" for name in ("chirps", names[0]))
+        pairs[f"{region}, {names[0]}"] = [*map(xqr.open_dataset, files)]
+    for name, (rain, hindcast) in pairs.items():
+        found = rain.qr.mos(hindcast).qr.verify(pool=True)
+        for label, prefix in ((name, ""), ("its baseline", "baseline_")):
+            scores = [found[prefix + key] for key in ("roc_area", "groc", "hit_score", "rpss")]
+            numbers = [*np.concatenate([np.ravel(score) for score in scores])]
+            last = "" if prefix else f"{float(found['pearson']):.2f}"
+            yield label, *(f"{number:.2f}" for number in numbers), last
+
+
 def main():
+    names = ["ROC below", "normal", "above", "`groc`", "hit score", "RPSS", "Pearson"]
+    print_table(["`mos`, pooled", *names], without_skill())
     print_table(
         ["distribution", "quantiles", "worst error inside", "0.05 tail", "0.01 tail", "CRPS error"],
         [interpolation(*shape, levels) for shape in SHAPES.items() for levels in LEVELS.values()],

@@ -62,7 +62,7 @@ def issued(tmp_path_factory):
             regions=ZONES,
             table=folder / "table.csv",
         )
-    assert [warning.category for warning in caught].count(xqr.FitWarning) == 1
+    assert len(caught) == 1
     return folder / "page.html", rain, hindcast
 
 

@@ -1,5 +1,6 @@
 """What a forecast is of, for when and from when, in words: "Rain, OND 2020, from September"."""
 
+import re
 from collections.abc import Hashable
 from typing import Any
 
@@ -16,6 +17,7 @@ from xqr.core.time.timeline import Timeline, read_timeline
 # On a forecast: the name of its variable. On its scores, which have no times: the whole heading.
 SUBJECT = "xqr_subject"
 MISSING_MODELS = "missing_models"  # on a forecast that some of its models had no part in
+_OF_SEASON = re.compile(r", [JFMASOND]+ (mean|sum|minimum|maximum)$")  # a heading names that itself
 
 
 def subject_of(data: Data) -> str:
@@ -28,7 +30,7 @@ def subject_of(data: Data) -> str:
     name = str(data.name or "")
     long_name = str(data.attrs.get("long_name", "")).strip()
     if long_name not in ("", name):
-        return long_name
+        return _OF_SEASON.sub(r" (\1)", long_name)
     standard_name = str(data.attrs.get("standard_name", "")).removeprefix("lwe_")
     return standard_name.replace("_", " ") or name
 
@@ -42,7 +44,7 @@ def timeline_of(data: Data, time: Hashable) -> Timeline:
 def period_text(line: Timeline, row: Any) -> str:
     """Write one time as its period: "OND 2020", "November 2020", a date or a year."""
     is_month = line.frequency == "monthly" or line.meaning == "month" or line.period_months == 1
-    if is_month and line.months_long == 1 and not line.labels:
+    if is_month and line.months_long == 1 and not (line.labels or line.names_days):
         return f"{MONTH_NAMES[line.month[row] - 1]} {line.year[row]}"
     return line.label(row)
 
@@ -74,7 +76,8 @@ def start_text(line: Timeline, lead: int | None) -> str:
 
 def heading_of(subject: str, line: Timeline | None = None, lead: int | None = None) -> str:
     """Join the variable, the periods and the start, leaving out what is unknown."""
-    parts = [subject[:1].upper() + subject[1:] if subject.islower() else subject]
+    is_words = subject.islower() and not any(map(str.isdigit, subject.split()[0]))  # not "t2m"
+    parts = [subject[0].upper() + subject[1:] if is_words else subject]
     if line is not None:
         parts += [periods_text(line), start_text(line, lead)]
     return ", ".join(filter(None, parts))

@@ -10,6 +10,7 @@ from xqr.core.arguments import Data, Floats
 from xqr.core.axes import find_time
 from xqr.core.model import kind_of
 from xqr.core.reading.leads import noted_lead
+from xqr.core.reading.thresholds import UPPER
 from xqr.core.regions.regions import COVER, HINDCAST_SCORES, REGION, is_by_region
 from xqr.core.status import DRY_MASK
 from xqr.core.subject import MISSING_MODELS, period_text, start_text, timeline_of
@@ -81,7 +82,7 @@ def _periods(chances: xr.DataArray, time: Hashable) -> xr.DataArray:
 
 
 def _limit_columns(chances: xr.DataArray, sizes: dict[Hashable, int]) -> dict[str, list[str]]:
-    upper = chances["upper_threshold"]
+    upper = chances[UPPER]
     limits = _rows(upper, sizes)[:, :-1]
     # Temperatures in kelvin have many digits in common, so the gaps between limits decide too.
     decimals = max(decimals_for(limits, 3), decimals_for(np.diff(limits), 2))
@@ -102,7 +103,7 @@ def _chance_columns(chances: xr.DataArray, sizes: dict[Hashable, int]) -> dict[s
         return {f"above threshold {_label(k)} (%)": with_decimals(v, 0) for k, v in pairs}
     pairs = zip(np.ravel(chances["category"].values), _percentages(shares).T, strict=True)
     columns = {f"{name} (%)": with_decimals(values, 0) for name, values in pairs}
-    has_limits = "category" in chances.dims and "upper_threshold" in chances.coords
+    has_limits = "category" in chances.dims and UPPER in chances.coords
     return _limit_columns(chances, sizes) | columns if has_limits else columns
 
 

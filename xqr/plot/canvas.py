@@ -23,6 +23,7 @@ LAYERS = ("lead", "season", "month")  # the dimensions along which a result repe
 PANEL_TITLE = "_panel_title"  # a coordinate of texts that name the panels along its dimensions
 
 _TIGHTEST = (0.45, 0.6)  # the shares of its natural width and height that a figure can do with
+_LONGEST_NAME = 30
 _TITLE_LETTERS = 10.5  # in an inch
 _MOST_NAMED_MONTHS = 48  # a longer series of months reads well by its years
 
@@ -30,6 +31,13 @@ _MOST_NAMED_MONTHS = 48  # a longer series of months reads well by its years
 def plain(text: object) -> str:
     """Keep matplotlib from parsing a name or unit from a file as mathematics."""
     return str(text).replace("$", r"\$")
+
+
+def shortened(name: object) -> str:
+    """Cut the middle out of a long name, since names often differ only at one end."""
+    text = str(name)
+    half = _LONGEST_NAME // 2
+    return plain(text if len(text) <= _LONGEST_NAME else f"{text[: half - 1]}…{text[-half:]}")
 
 
 def line_colours(count: int) -> list[Any]:

@@ -8,9 +8,8 @@ import xarray as xr
 from matplotlib.colors import LinearSegmentedColormap, to_rgba_array
 
 from xqr.core.errors import InputError
+from xqr.core.reading.thresholds import UPPER
 
-UPPER = "upper_threshold"
-CLIMATE = "climatological_probability"
 _RAMP = LinearSegmentedColormap.from_list("categories", ["#A6500A", "#8E7CA8", "#00706B"])
 
 

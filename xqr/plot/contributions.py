@@ -13,7 +13,7 @@ from xqr.core.model import read_model, require_variables
 from xqr.core.subject import heading
 from xqr.core.time.groups import GROUP_DIMS, rows_in
 from xqr.core.time.timeline import read_timeline
-from xqr.plot.canvas import COLOURS, LAYERS, joined, make_axes, plain, put_title, value_text
+from xqr.plot.canvas import COLOURS, LAYERS, joined, make_axes, put_title, shortened, value_text
 from xqr.plot.leads import mean_over_cells
 from xqr.plot.panels import styled
 from xqr.plot.places import at_cell, place_text
@@ -88,7 +88,7 @@ def weights_and_skill(
     dim = next((name for name in ("hindcast_model", "model") if name in weights.dims), None)
     if dim is None:
         raise InputError("this figure compares several models; keep them all when selecting")
-    names = [plain(name) for name in weights[dim].values]
+    names = [shortened(name) for name in weights[dim].values]
     has_skill = {"model_skill", "observed", *_FORECASTS} <= set(model)
     natural = (9 if has_skill else 6, 2 + 0.36 * len(names))
     remedy = "select some models with sel"

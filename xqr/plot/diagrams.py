@@ -45,9 +45,9 @@ def _named(count: int) -> np.ndarray:
     return np.unique(np.linspace(0, count - 1, _MOST_NAMED).round().astype(int))
 
 
-def _category_legend(panel: Any, lines: list[Any], place: str) -> None:
+def _category_legend(panel: Any, lines: list[Any], place: str, title: str | None = None) -> None:
     named = [lines[index] for index in _named(len(lines))]
-    panel.legend(handles=named, frameon=False, fontsize=9, loc=place)
+    panel.legend(handles=named, frameon=False, fontsize=9, loc=place, title=title, title_fontsize=8)
 
 
 def _weighted_mean(values: xr.DataArray, cases: xr.DataArray, part: xr.Dataset) -> xr.DataArray:
@@ -112,13 +112,16 @@ def _roc(panel: Any, part: xr.Dataset) -> None:
     for index, colour in enumerate(category_colours(part.sizes["category"])):
         areas = part["roc_area"].isel(category=index)
         area = f"{'mean ' if areas.size > 1 else ''}area {float(areas.mean()):.2f}"
+        if "baseline_roc_area" in part:
+            area += f" ({float(part['baseline_roc_area'].isel(category=index).mean()):.2f})"
         area = area if areas.notnull().any() else "no curve"
         name = f"{plain(part['category'].values[index])}, {area}"
         x = np.append(alarms.isel(category=index), 0)
         y = np.append(hits.isel(category=index), 0)
         lines += panel.plot(x, y, ".-", color=colour, lw=1.4, ms=4, label=name, clip_on=False)
     _diagonal(panel, "false alarm rate", "hit rate")
-    _category_legend(panel, lines, "lower right")
+    note = "in brackets: without predictors" if "baseline_roc_area" in part else None
+    _category_legend(panel, lines, "lower right", note)
 
 
 def _tendency(panel: Any, part: xr.Dataset) -> None:

@@ -13,9 +13,8 @@ from xqr.core.arguments import Data, Name
 from xqr.core.axes import dim_of
 from xqr.core.errors import InputError, listed
 from xqr.core.reading.field import Field, as_field, common_times
-from xqr.core.reading.traits import kind_of_values
+from xqr.core.reading.thresholds import why_unlike
 from xqr.core.subject import heading_of, period_text, subject_of
-from xqr.core.units import ANOMALY, require_same_units
 from xqr.plot.canvas import PANEL_TITLE, joined, plain
 from xqr.plot.categories import category_colours, upper_thresholds
 from xqr.plot.maps import map_dims, map_panels
@@ -23,19 +22,6 @@ from xqr.plot.masks import on_figure, within_figure
 from xqr.plot.times import ROW, latest
 
 _MOST_NAMED = 5  # categories along the colour bar
-
-
-def _require_alike(upper: xr.DataArray, truth: Field) -> None:
-    require_same_units(truth.units, str(upper.attrs.get("units", "")), truth.name, "the forecast")
-    own = str(upper.attrs.get(ANOMALY, ""))
-    theirs = str(truth.data.attrs.get(ANOMALY, ""))
-    if own != theirs:
-        raise InputError(
-            f"the forecast's thresholds are {kind_of_values(own)}, but the values of "
-            f"{truth.name!r} are {kind_of_values(theirs)}; use deseasonalize or reseasonalize "
-            "with the climatology of the training years or, if they are alike, give them the "
-            f"attribute {ANOMALY}={own!r}"
-        )
 
 
 def _not_observed(forecast: Field, rows: np.ndarray, truth: Field) -> InputError:
@@ -95,7 +81,8 @@ def observed_category(
     truth = as_field(observed, target, dim_of(observed, forecast.time))
     chance = latest(forecast.data, forecast.time)[0].compute()
     upper = upper_thresholds(chance)
-    _require_alike(upper, truth)
+    if problem := why_unlike(upper, truth):
+        raise InputError(f"the forecast does not go with these observations: {problem}")
     cells = chance.isel(category=0, drop=True)
     values = _values_for(cells, forecast, truth)
     # In the observations' own precision, so that 0.1 is not above a threshold of 0.1.

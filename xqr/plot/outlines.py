@@ -6,7 +6,7 @@ differences between successive points in hundredths of a degree, as (longitude o
 and `_counts` the number of points in each line.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 from importlib.resources import files
 from typing import Any
 
@@ -18,6 +18,7 @@ from xqr.plot.domain import DEGREES, Domain
 
 # The colour and the width of each kind of line.
 _PENS = {"lakes": ("#12395B", 0.5), "borders": ("0.15", 0.7), "coast": ("0.05", 0.7)}
+_FINEST = 4000  # details across a map
 _HALO = (1, 1, 1, 0.6)  # which shows a line on dark cells
 
 
@@ -28,6 +29,7 @@ def _lines(name: str) -> list[np.ndarray]:
         return np.split(points, stored[f"{name}_counts"].cumsum()[:-1])
 
 
+@lru_cache(maxsize=6)  # cartopy projects a line only once, if it meets the very same again
 def _bundled(kind: str, domain: Domain) -> list[LineString]:
     """Return the lines in and around a domain, as finely as its size deserves."""
     size = max(domain.width, domain.north - domain.south)
@@ -52,7 +54,9 @@ def outlines_around(domain: Domain, borders: Any = None) -> dict[str, list[Any]]
     if borders is True:
         found["borders"] = _bundled("borders", domain)
     elif borders is not None and borders is not False:
-        found["borders"] = read_geometries(borders)
+        # A boundary file can have a million points, and cartopy projects them one by one.
+        tolerance = max(domain.width, domain.north - domain.south) / _FINEST
+        found["borders"] = [shape.simplify(tolerance) for shape in read_geometries(borders)]
     found["coast"] = _bundled("coast", domain)
     return found
 

@@ -19,6 +19,7 @@ from xqr.plot.canvas import (
     period_ticks,
     plain,
     put_title,
+    shortened,
 )
 from xqr.plot.maps import map_dims
 from xqr.plot.panels import legend_below, line_style, slices, styled
@@ -27,7 +28,6 @@ from xqr.plot.scales import Scale, colour_scale
 _MOST_COLUMNS = 5
 _USUAL_ROWS = 45  # in a column
 _MOST_ROWS = 110
-_LONGEST_NAME = 30
 _MARKERS = "osD^vPX"
 _LEAST_NAMED_SHARE = 9  # percent; a narrower part of a bar has no room for its number
 
@@ -37,16 +37,9 @@ def has_regions(data: Data) -> bool:
     return data.sizes.get("region", 0) > 1 and not map_dims(data)
 
 
-def _short(name: object) -> str:
-    """Cut the middle out of a long name, since names often differ only at one end."""
-    text = str(name)
-    half = _LONGEST_NAME // 2
-    return plain(text if len(text) <= _LONGEST_NAME else f"{text[: half - 1]}…{text[-half:]}")
-
-
 def _name_rows(panel: Any, part: xr.Dataset, rows: int, points: float) -> None:
     """Name the regions from the top, and say which have no values."""
-    names = [_short(name) for name in part["region"].values]
+    names = [shortened(name) for name in part["region"].values]
     panel.set_yticks(range(len(names)), names, fontsize=points)
     panel.set_ylim(rows - 0.5, -0.5)
     panel.tick_params("y", length=0)
@@ -78,7 +71,7 @@ def _columns(
     ]
     columns = len(blocks) if len(blocks) <= _MOST_COLUMNS else max(4 // runs, 1) * runs
     rows = -(-len(blocks) // columns)
-    name_inches = 0.07 * max(len(_short(name)) for name in data["region"].values)
+    name_inches = 0.07 * max(len(shortened(name)) for name in data["region"].values)
     width = columns * (name_inches + (5.2 if columns == 1 else 3.0))
     natural = (max(width, 6), rows * (0.22 * length + 0.6) + 1.1)
     if ax is not None:

@@ -51,6 +51,13 @@ def _one_per_region(score: xr.DataArray) -> xr.DataArray:
     return score.mean(dims).assign_attrs(long_name=f"{label_of(score)}, mean over {dims[0]}s")
 
 
+def _with_baseline(score: xr.DataArray, baseline: xr.DataArray) -> str:
+    """Label a score with what a useless forecast gets on average, which may be well above 0.5."""
+    means = baseline.mean([dim for dim in baseline.dims if dim != "category"])
+    numbers = joined(*(f"{value:.2f}" for value in means.values.flat))
+    return f"{score.attrs.get('long_name', score.name)} (without predictors: {numbers})"
+
+
 def draw_score(
     result: xr.Dataset, score: xr.DataArray, by_lead: bool = False, **options: Any
 ) -> Figure:
@@ -58,6 +65,8 @@ def draw_score(
     name = str(score.name)
     defaults: dict[str, Any] = {"scale": "diverging", "centre": NEUTRAL.get(name, 0)}
     defaults |= {"cmap": "PuOr", "interval": _interval(result, name)}
+    if f"baseline_{name}" in result and NEUTRAL.get(name):
+        defaults["label"] = _with_baseline(score, result[f"baseline_{name}"])
     has_leads = score.sizes.get("lead", 1) > 1
     if has_leads and has_regions(score) and score.sizes["region"] > _MOST_REGION_PANELS:
         return show(_one_per_region(score), along="lead", **defaults | options)

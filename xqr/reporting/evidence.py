@@ -84,12 +84,10 @@ def add_skill_maps(page: Page, scores: xr.Dataset, maps: dict[str, Any]) -> None
         "A few decades leave the value of a single cell uncertain.",
     )
     if "roc_area" in scores:
-        outer = scores.isel(category=[0, -1])
-        caption = "The area under the ROC curve of the outer terciles. Even odds get 0.5"
-        if "baseline_roc_area" in outer:
-            usual = float(outer["baseline_roc_area"].mean())
-            caption += f", and the same calibration with no forecast gets {usual:.2f} on average"
-        page.figures([plot(outer, "roc_area", **maps)], f"{caption}.")
+        outer = plot(scores.isel(category=[0, -1]), "roc_area", **maps)
+        page.figures(
+            [outer], "The area under the ROC curve of the outer terciles. Even odds get 0.5."
+        )
 
 
 def region_scores(scores: xr.Dataset) -> pd.DataFrame:

@@ -9,11 +9,10 @@ import xarray as xr
 from xqr.core.arguments import Data
 from xqr.core.errors import warn
 from xqr.core.reading.field import Field
-from xqr.core.reading.traits import kind_of_values
-from xqr.core.units import ANOMALY, units_differ
+from xqr.core.reading.thresholds import CLIMATE, UPPER, why_unlike
+from xqr.core.units import ANOMALY
 from xqr.methods.scoring.climate import FEWEST_VALUES
 
-UPPER, CLIMATE = "upper_threshold", "climatological_probability"
 _ONE_SIDED = 0.97  # a larger share of a long record beyond one tercile is hardly climate
 
 
@@ -53,22 +52,6 @@ def _ascending(values: np.ndarray) -> np.ndarray:
     return values.rechunk({0: -1}).map_blocks(np.sort, axis=0, dtype=values.dtype)
 
 
-def _mismatch(upper: xr.DataArray, truth: Field) -> str:
-    units = str(upper.attrs.get("units", ""))
-    if units_differ(units, truth.units):
-        return (
-            f"its thresholds are in {units!r}, but {truth.name!r} in {truth.units!r}; convert that"
-        )
-    own, theirs = (str(array.attrs.get(ANOMALY, "")) for array in (upper, truth.data))
-    if own == theirs:
-        return ""
-    return (
-        f"its thresholds are {kind_of_values(own)}, but the values of {truth.name!r} are "
-        f"{kind_of_values(theirs)}; use deseasonalize or reseasonalize with the climatology of "
-        f"the training years or, if they are alike, give them the attribute {ANOMALY}={own!r}"
-    )
-
-
 @dataclass(frozen=True)
 class Carried:
     """The limits and the climatological shares at or below them, as (quantile, row, *cells)."""
@@ -84,7 +67,7 @@ class Carried:
         data = forecast.data
         if UPPER not in data.coords or "category" not in data[UPPER].dims:
             return None
-        mismatch = _mismatch(data[UPPER], truth) if isinstance(truth, Field) else ""
+        mismatch = why_unlike(data[UPPER], truth) if isinstance(truth, Field) else ""
 
         def read(name: str) -> xr.DataArray:
             variable = data.coords[name].variable

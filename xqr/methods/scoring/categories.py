@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Bools, Floats, Name
-from xqr.core.cells.blocks import Output, map_cells
+from xqr.core.cells.blocks import BlockFunction, Output, map_cells
 from xqr.core.errors import InputError, warn
 from xqr.core.model import axis, described, labelled
 from xqr.core.reading.field import as_slice
@@ -23,6 +23,7 @@ from xqr.methods.scoring.measures import ratio, skill_score
 from xqr.methods.scoring.operands import Scoring
 from xqr.methods.scoring.reading import on_rows
 from xqr.methods.scoring.summary import held_out_summary
+from xqr.regression.record import of_cells
 
 _BINS = 10  # of the reliability diagram
 _STEPS = 20  # of the ROC curve: forecasts are issued in steps of 5%
@@ -125,6 +126,17 @@ def _category_block(
     return found | _discrimination(chance, outcome)
 
 
+def _skipping_empty(*arrays: Floats, block: BlockFunction) -> dict[str, Floats]:
+    """Run `_category_block` on just one of the cells without observations, such as the sea's."""
+    is_empty = np.asarray(np.isnan(arrays[1]).all(axis=1))
+    if is_empty.sum() < 2:
+        return dict(block(*arrays))
+    stand_in = np.where(is_empty, is_empty.argmax(), np.arange(len(is_empty)))
+    kept, place = np.unique(stand_in, return_inverse=True)
+    found = block(*(of_cells(array, kept) for array in arrays))
+    return {name: values[place] for name, values in found.items()}
+
+
 def _from_record(scoring: Scoring, limits: Limits, dim: Name) -> Carried:
     """Return the limits and their climatology, as the observations of other years give them."""
     record, rows = scoring.record, as_slice(scoring.rows)
@@ -214,6 +226,7 @@ def _scores(scoring: Scoring, operands: list[xr.DataArray], floor: float) -> xr.
         each = Output({"category": count, "_row": len(scoring.timeline)})
         cases = dict.fromkeys(("each_chance", "each_outcome"), each)
     block = partial(_category_block, quantiles=scoring.quantiles, floor=floor, is_pooled=is_pooled)
+    block = partial(_skipping_empty, block=block)
     by_cell = map_cells(block, operands, totals | (cases if is_pooled else ranked), scoring.cells)
     n_obs = by_cell["count"].astype(np.int32).variable
     found = _means(scoring.pooled(by_cell[list(totals)].assign(n_obs=n_obs)))

@@ -12,13 +12,14 @@ from xqr.core.cells.blocks import Output, map_cells
 from xqr.core.errors import InputError, warn, warning_once
 from xqr.core.model import described, is_model, make_array, read_model, require_variables
 from xqr.core.reading.field import Cells, Field
+from xqr.core.reading.thresholds import CLIMATE, UPPER
 from xqr.core.regions.regions import HINDCAST_SCORES, Regions, RegionSource, is_by_region
 from xqr.core.settings import Settings
 from xqr.core.subject import MISSING_MODELS, SUBJECT, subject_of
 from xqr.core.time.groups import GROUP_DIMS, By
 from xqr.core.time.pairing import require_alike
 from xqr.core.units import as_plain, require_same_units
-from xqr.methods.scoring.carried import CLIMATE, UPPER, carried_coords
+from xqr.methods.scoring.carried import carried_coords
 from xqr.methods.scoring.climate import FEWEST_VALUES, Record, nominal_unless_tied
 from xqr.methods.scoring.distribution import (
     Categories,
