@@ -173,6 +173,44 @@ def test_a_model_that_cannot_forecast_regions_gives_their_skill(tmp_path, warns_
     assert Read(tmp_path / "a.html").rows["west"][0][0] == f"{expected:.3f}"
 
 
+def test_an_empty_forecast_or_season_is_not_passed_over(tmp_path, warns_once):
+    index, rain = index_and_rain()
+    series = rain[:, 0, 0]
+    model = series[:-3].qr.mos(index)
+    path = tmp_path / "a.html"
+    gappy = index[-2:].where(index["time"].dt.year < 2020)
+    warns_once("2020-07 is NaN.*older one for 2019", model.qr.report, path, forecast=gappy)
+    for observed in (series[:-1], series.where(series["time"].dt.year < 2020)):
+        warns_once("not verified", model.qr.report, path, forecast=index[-1:], observed=observed)
+        assert "Outlook" in Read(path).text
+
+
+@pytest.mark.filterwarnings("ignore:only some of the model's times")
+def test_selecting_times_does_not_hide_what_training_saw(tmp_path):
+    index, rain = index_and_rain()
+    model = rain[:, 0, 0].qr.mos(index).isel(time=slice(15))
+    with pytest.warns(xqr.FitWarning) as caught:
+        model.qr.report(tmp_path / "a.html", forecast=index[[25]], observed=rain[:, 0, 0])
+    assert any("has seen its own outcome" in str(warning.message) for warning in caught)
+    assert "What happened" not in Read(tmp_path / "a.html").text
+
+
+def test_the_rows_of_several_leads_can_be_told_apart(tmp_path):
+    rain, hindcast = monthly_rain_and_hindcast(leads=(0.5, 1.5))
+    model = rain.qr.area_mean(regions={"all": box(-10, -12, 6, 0)}).qr.mos(hindcast)
+    model.qr.report(tmp_path / "a.html", table=tmp_path / "a.csv")
+    assert pd.read_csv(tmp_path / "a.csv")["period"].str[-8:].tolist() == ["lead 0.5", "lead 1.5"]
+    assert "\n4 good\n" in Read(tmp_path / "a.html").text
+
+
+def test_a_trend_of_regions_names_them(tmp_path):
+    regions = {"west": box(15, -15, 35, 15), "east": box(35, -15, 55, 15)}
+    model = index_and_rain()[1].qr.area_mean(regions=regions).qr.trend([0.5])
+    model.qr.report(tmp_path / "a.html")
+    found = {name: float(rows[0][1]) for name, rows in Read(tmp_path / "a.html").rows.items()}
+    assert found == pytest.approx(model["slope"][0].to_series().to_dict(), abs=0.005)
+
+
 def test_a_trend_has_a_report(tmp_path):
     rain = index_and_rain()[1]
     model = (rain + 0.1 * np.arange(40)[:, None, None]).qr.trend([0.5], confidence=0.9)

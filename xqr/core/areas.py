@@ -99,7 +99,12 @@ def _by_width(centres: Floats) -> Floats:
 def _by_longitude(lon: Floats) -> Floats:
     """Return relative widths, also of a region across the date line."""
     is_even = _is_even(np.diff(np.unique(lon)))
-    return np.ones(len(lon)) if is_even else _by_width(eastward(lon))
+    widths = np.ones(len(lon)) if is_even else _by_width(eastward(lon))
+    if not np.ptp(lon) >= 359.999:
+        return widths
+    degrees = lon.round(3)  # a grid that is closed for plotting has 0 again, as 360
+    is_repeated = np.isin((lon + 360).round(3), degrees) | np.isin((lon - 360).round(3), degrees)
+    return widths / (1 + is_repeated)
 
 
 def _polygons(lat: Floats, lon: Floats) -> Floats:

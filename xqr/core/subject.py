@@ -17,7 +17,7 @@ from xqr.core.time.timeline import Timeline, read_timeline
 # On a forecast: the name of its variable. On its scores, which have no times: the whole heading.
 SUBJECT = "xqr_subject"
 MISSING_MODELS = "missing_models"  # on a forecast that some of its models had no part in
-_OF_SEASON = re.compile(r", [JFMASOND]+ (mean|sum|minimum|maximum)$")  # a heading names that itself
+_OF_SEASON = re.compile(r", [JFMASOND]+ (mean|sum|minimum|maximum)$")  # as `seasonal` writes it
 
 
 def subject_of(data: Data) -> str:
@@ -30,7 +30,7 @@ def subject_of(data: Data) -> str:
     name = str(data.name or "")
     long_name = str(data.attrs.get("long_name", "")).strip()
     if long_name not in ("", name):
-        return _OF_SEASON.sub(r" (\1)", long_name)
+        return long_name
     standard_name = str(data.attrs.get("standard_name", "")).removeprefix("lwe_")
     return standard_name.replace("_", " ") or name
 
@@ -76,6 +76,8 @@ def start_text(line: Timeline, lead: int | None) -> str:
 
 def heading_of(subject: str, line: Timeline | None = None, lead: int | None = None) -> str:
     """Join the variable, the periods and the start, leaving out what is unknown."""
+    if line is not None and line.months_long > 1:  # the periods name the season
+        subject = _OF_SEASON.sub(r" (\1)", subject)
     is_words = subject.islower() and not any(map(str.isdigit, subject.split()[0]))  # not "t2m"
     parts = [subject[0].upper() + subject[1:] if is_words else subject]
     if line is not None:

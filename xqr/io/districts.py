@@ -6,30 +6,40 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xqr.core.arguments import Data, Floats
+from xqr.core.arguments import Bools, Data, Floats, Ints
 from xqr.core.axes import find_time
 from xqr.core.model import kind_of
 from xqr.core.reading.leads import noted_lead
-from xqr.core.reading.thresholds import UPPER
+from xqr.core.reading.thresholds import CLIMATE, UPPER
 from xqr.core.regions.regions import COVER, HINDCAST_SCORES, REGION, is_by_region
 from xqr.core.status import DRY_MASK
 from xqr.core.subject import MISSING_MODELS, period_text, start_text, timeline_of
 from xqr.core.units import are_known
 
 _OF_DIAGRAMS = {"bin", "probability"}
+_MOST_EXTRA_DECIMALS = 4
+_UNEQUAL = 0.05  # a category's climatological probability, less an equal share
 _WELL_COVERED = 0.95
 _SCORE_COLUMNS = {"rpss": ("RPSS", 2), "groc": ("GROC", 2), "n_obs": ("cases verified", 0)}
 
 
-def with_decimals(values: Floats, decimals: int) -> list[str]:
-    """Write numbers alike, with nothing for a gap, and no sign on a zero."""
-    return ["" if np.isnan(value) else f"{value:z.{decimals}f}" for value in np.ravel(values)]
+def with_decimals(values: Floats, decimals: int | Ints) -> list[str]:
+    """Write numbers with nothing for a gap, and no sign on a zero."""
+    pairs = np.broadcast(np.ravel(values), decimals)
+    return ["" if np.isnan(value) else f"{value:z.{places}f}" for value, places in pairs]
 
 
 def decimals_for(values: Floats, digits: int) -> int:
     """Return the decimals that give the typical value so many significant digits."""
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
     return max(digits - 1 - int(np.floor(np.log10(np.median(sizes)))), 0) if sizes.size else 0
+
+
+def _decimals_by_row(values: Floats, digits: int) -> Ints:
+    """Return those of all rows, or more in a row of small values, as a desert's among wet ones."""
+    own = np.array([decimals_for(row, digits) for row in values], np.int64)
+    usual = decimals_for(values, digits)
+    return own.clip(usual, usual + _MOST_EXTRA_DECIMALS)
 
 
 def _percentages(shares: Floats) -> Floats:
@@ -85,7 +95,7 @@ def _limit_columns(chances: xr.DataArray, sizes: dict[Hashable, int]) -> dict[st
     upper = chances[UPPER]
     limits = _rows(upper, sizes)[:, :-1]
     # Temperatures in kelvin have many digits in common, so the gaps between limits decide too.
-    decimals = max(decimals_for(limits, 3), decimals_for(np.diff(limits), 2))
+    decimals = np.maximum(_decimals_by_row(limits, 3), _decimals_by_row(np.diff(limits), 2))
     names = [f"limit {number + 1}" for number in range(limits.shape[1])]
     if len(names) == 2:
         levels = np.ravel(chances.attrs.get("category_levels", [0, 0]))
@@ -107,6 +117,28 @@ def _chance_columns(chances: xr.DataArray, sizes: dict[Hashable, int]) -> dict[s
     return _limit_columns(chances, sizes) | columns if has_limits else columns
 
 
+def has_unequal_odds(chances: xr.DataArray) -> xr.DataArray:
+    """Return where climatology does not make all categories alike, as where most years are dry."""
+    if CLIMATE not in chances.coords or "category" not in chances.dims:
+        return xr.DataArray(False)
+    return (abs(chances[CLIMATE] - 1 / chances.sizes["category"]) > _UNEQUAL).any("category")
+
+
+def _notes(chances: xr.DataArray, sizes: dict[Hashable, int], is_forecast: Bools) -> list[str]:
+    """Return what a reader must know of each row, or why it is empty."""
+    is_dry = _rows(chances.coords.get(DRY_MASK, xr.DataArray(False)), sizes).ravel()
+    late = chances.attrs.get(MISSING_MODELS)
+    notes = [[f"without {late}"] if late else [] for _ in is_forecast]
+    unequal = np.flatnonzero(_rows(has_unequal_odds(chances), sizes))
+    if unequal.size:
+        for row, usual in zip(
+            unequal, _percentages(_rows(chances[CLIMATE], sizes)[unequal]), strict=True
+        ):
+            notes[row].append(f"by climatology {'/'.join(with_decimals(usual, 0))}%")
+    texts = ["; ".join(note) for note in notes]
+    return np.select([is_forecast, is_dry], [texts, "dry"], "no data").tolist()
+
+
 def outlook_table(chances: xr.DataArray) -> pd.DataFrame:
     """Return each region's limits, chances and skill as text, for each time that is forecast."""
     time = find_time(chances)
@@ -120,11 +152,9 @@ def outlook_table(chances: xr.DataArray) -> pd.DataFrame:
             title, decimals = _SCORE_COLUMNS[source]
             columns[title] = with_decimals(_rows(chances[name], sizes), decimals)
     is_forecast = ~np.isnan(_rows(chances, sizes)).all(axis=1)
-    is_dry = _rows(chances.coords.get(DRY_MASK, xr.DataArray(False)), sizes).ravel()
-    late = chances.attrs.get(MISSING_MODELS)
-    notes = np.select([is_forecast, is_dry], [f"without {late}" if late else "", "dry"], "no data")
-    if notes.astype(bool).any():
-        columns["note"] = notes.tolist()
+    notes = _notes(chances, sizes, is_forecast)
+    if any(notes):
+        columns["note"] = notes
     # A lead reaches only some of the times, and the others are padding.
     is_issued = is_forecast.reshape(-1, sizes[REGION]).any(axis=1).repeat(sizes[REGION])
     return pd.DataFrame(columns)[is_issued | (not is_issued.any())]
@@ -139,8 +169,9 @@ def score_table(scores: xr.Dataset) -> pd.DataFrame:
     columns = _row_labels(scores, sizes, {})
     for name, array in scores.items():
         values = _rows(array, sizes).astype(np.float64)
-        decimals = 3 if array.attrs.get("units") == "1" else decimals_for(values, 3)
-        decimals = {"pvalue": 4}.get(str(name), decimals if array.dtype.kind == "f" else 0)
+        decimals: int | Ints = {"pvalue": 4}.get(str(name), 3 if array.dtype.kind == "f" else 0)
+        if array.attrs.get("units") != "1" and array.dtype.kind == "f":
+            decimals = _decimals_by_row(values, 3)
         along = [dim for dim in array.dims if dim not in sizes]
         labels = (
             [f"_{_label(label)}" for label in array[along[0]].values.tolist()] if along else [""]

@@ -16,6 +16,7 @@ from xqr.core.errors import InputError, listed, warn
 from xqr.core.grids import is_rectilinear, locate
 from xqr.core.memory import require_memory
 from xqr.core.model import INTERNAL, category_coord, is_model
+from xqr.core.reading.categories import require_lowest_first
 from xqr.core.reading.field import Field, as_field
 from xqr.core.reading.forecasts import at_valid_time
 from xqr.core.reading.leads import several_leads
@@ -191,8 +192,7 @@ def _lowest_first(array: xr.DataArray) -> xr.DataArray:
     known = category_coord(limits, levels).values.tolist() if limits else []
     if sorted(known) == sorted(labels):
         return array.isel(category=[labels.index(label) for label in known])
-    if limits and (labels[0].startswith("a") or labels[-1].startswith("b")):  # above; below
-        raise InputError(f"the categories {labels} must run from the lowest; reorder them with sel")
+    require_lowest_first(array)
     return array
 
 

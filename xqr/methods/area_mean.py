@@ -160,6 +160,8 @@ def area_mean(
     else:
         arrays = [pick(source, name) for name in data_names(source)]
         arrays = [array for array in arrays if _horizontal_dims(array, dim)] or arrays
+        if regions is not None:  # such as a zonal mean lies in no region
+            arrays = [array for array in arrays if positions(array)] or arrays
     areas = Regions.read(regions, region_field)
     means = xr.Dataset({a.name: _mean(a, lat, lon, weights, areas, dim) for a in arrays})
     result = make_result(means, "area_mean", data)

@@ -80,11 +80,11 @@ def mask_name(mask: xr.DataArray) -> str:
 def on_figure(data: xr.DataArray, array: xr.DataArray, role: str) -> xr.DataArray:
     """Match `data` by its labels to the cells and panels of `array`. `role` names it in errors."""
     for dim in LAYERS:  # `onto_cells` takes two single labels for the same, as it does heights
-        is_single = data.sizes.get(dim) == array.sizes.get(dim) == 1
-        if is_single and not np.array_equal(data[dim], array[dim]):
+        is_single = all(dim in each.coords and each[dim].size == 1 for each in (data, array))
+        if is_single and not np.array_equal(np.ravel(data[dim]), np.ravel(array[dim])):
             raise InputError(
-                f"the {role} is for the {dim} {listed(data[dim].values)} and the figure for "
-                f"{listed(array[dim].values)}; select the same in both"
+                f"the {role} is for the {dim} {listed(np.ravel(data[dim]))} and the figure for "
+                f"{listed(np.ravel(array[dim]))}; select the same in both"
             )
     selected = tuple(name for name, coord in array.coords.items() if not coord.dims)
     try:

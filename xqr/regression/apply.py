@@ -31,7 +31,7 @@ from xqr.regression.design import (
     predictor_arrays,
     predictor_field,
 )
-from xqr.regression.problem import over_leads
+from xqr.regression.problem import over_leads, share_a_lead
 
 
 def model_cells(model: xr.Dataset, settings: Settings, name: str = "coef") -> Cells:
@@ -137,6 +137,11 @@ def each_lead(
         items = as_list(part)
         forecasts = (i for i in items if isinstance(i, Data) and find_lead(i, dim_of(i, dim)))
         first = next(forecasts, items[0])
+        if "lead" in model.coords and settings.get("same_leads") and not share_a_lead(items, dim):
+            raise InputError(
+                "the forecasts have different leads; select the same ones from each or, if a model "
+                "is late with one, give it that lead as NaN, with reindex"
+            )
         return function(at_lead(model, first, dim), part if several else first)
 
     if "lead" in settings["cells"]:  # the target's own leads, each of which was fitted as a cell

@@ -15,7 +15,7 @@ from xqr.core.errors import InputError, warn, warning_once
 from xqr.core.reading.field import Field, as_field, as_slice, common_times, per_group
 from xqr.core.reading.forecasts import at_valid_time
 from xqr.core.reading.lags import Lag, lag_of, with_predictors, yearly_stamp
-from xqr.core.reading.leads import at_same_lead, find_lead, join_leads, several_leads
+from xqr.core.reading.leads import are_one_lead, at_same_lead, find_lead, join_leads, several_leads
 from xqr.core.reading.repairs import in_months
 from xqr.core.reading.traits import Traits, traits_of
 from xqr.core.reading.variables import series_names, tidy
@@ -174,6 +174,12 @@ def single_lead(predictors: Predictors, dim: Name) -> xr.DataArray | None:
             if name is not None and item[name].size == 1:
                 return item[name]
     return None
+
+
+def share_a_lead(predictors: Predictors, dim: Name) -> bool:
+    """Return whether those predictors that are forecasts of a single lead all have the same."""
+    leads = [single_lead([item], dim) for item in as_list(predictors)]
+    return are_one_lead([lead for lead in leads if lead is not None])
 
 
 def target_dim(data: Data, predictors: Predictors, dim: Name) -> Name:

@@ -62,8 +62,8 @@ def add_scores(page: Page, pooled: xr.Dataset) -> None:
     if "baseline_groc" in pooled:
         page.text(
             "Without skill, the scores of the terciles are those of the same calibration with no "
-            "forecast to go on. They are better than even odds, since the terciles of a short "
-            "record are not equally likely, and any smooth fit can tell."
+            "forecast to go on. They differ from those of even odds, mostly upwards, since the "
+            "terciles of a short record are not equally likely, and any smooth fit can tell."
         )
     if "roc_area" not in pooled or not np.any(pooled["n_obs"]):
         return

@@ -1,47 +1,33 @@
 """The report of a forecast: the outlook, its table, and how far it can be trusted."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xqr.core.arguments import Data, Name
 from xqr.core.axes import find_time
 from xqr.core.errors import InputError, warn
 from xqr.core.model import read_model
-from xqr.core.reading.field import as_field, common_times
-from xqr.core.regions.regions import Regions, is_by_region
-from xqr.core.subject import heading, period_text, timeline_of
+from xqr.core.regions.regions import is_by_region
+from xqr.core.subject import MISSING_MODELS, heading, period_text, timeline_of
 from xqr.core.time.groups import GROUP_DIMS
-from xqr.core.time.pairing import pair_times
-from xqr.core.time.periods import count_seen
 from xqr.core.time.timeline import Timeline
-from xqr.io.districts import outlook_table
+from xqr.io.districts import has_unequal_odds, outlook_table
+from xqr.methods.mos.sources import model_name
 from xqr.methods.scoring.models import as_used, forecast_of, is_validated, out_of_sample
 from xqr.methods.scoring.probabilities import probabilities
-from xqr.methods.scoring.reading import read_field
 from xqr.methods.scoring.verify import verify
+from xqr.plot.canvas import joined, value_text
 from xqr.plot.figure import plot
 from xqr.plot.maps import map_dims
 from xqr.regression.apply import each_lead, model_groups
 from xqr.reporting.evidence import add_scores, add_skill_maps, region_scores
+from xqr.reporting.outcome import add_outcome, in_training
 from xqr.reporting.page import Page
+from xqr.reporting.request import Request
 
 _MOST_LEADS = 6
-
-
-@dataclass(frozen=True)
-class Request:
-    """What the user asked for, beside the model and its forecast."""
-
-    observed: Data | None
-    regions: Regions | None
-    target: Name
-    dim: Name
-    maps: dict[str, Any]  # options for every map
-    predicting: dict[str, Any]  # options for `predict`
 
 
 def _issued(forecast: xr.DataArray) -> xr.DataArray:
@@ -51,30 +37,17 @@ def _issued(forecast: xr.DataArray) -> xr.DataArray:
     issued = forecast.compute().dropna(time, how="all")
     if not issued.size:
         raise InputError("the forecast is NaN everywhere; check that its input has values")
+    if issued[time].values[-1] != forecast[time].values[-1]:
+        empty, older = (period_text(timeline_of(each, time), -1) for each in (forecast, issued))
+        warn(
+            f"the forecast for {empty} is NaN everywhere, so the outlook is the older one for "
+            f"{older}; check that its input has values"
+        )
     return issued
 
 
 def _last(forecast: xr.DataArray) -> xr.DataArray:
     return forecast.isel({find_time(forecast): [-1]})
-
-
-def _in_training(model: xr.Dataset, line: Timeline) -> np.ndarray:
-    """Return which times the model has seen the outcome of."""
-    settings = read_model(model)[1]
-    seen = np.zeros(len(line), np.bool_)
-    if "observed" in model and settings["time"] in model["observed"].dims:
-        known = as_field(
-            model["observed"].dropna(settings["time"], how="all"), dim=settings["time"]
-        )
-        try:
-            seen[pair_times(line, known.timeline, ("", ""), quiet=True).left] = True
-        except InputError:  # no time is common to both
-            return seen
-    elif settings["span"] is not None:
-        seen[:] = [
-            count_seen(settings["span"], line.take(slice(k, k + 1))) for k in range(len(line))
-        ]
-    return seen
 
 
 def _in_season(model: xr.Dataset, line: Timeline) -> xr.Dataset:
@@ -96,9 +69,17 @@ def _add_outlook(page: Page, chances: xr.DataArray, scores: xr.Dataset | None, m
             figures.append(plot(chances, mask=scores, **maps))
             caption += " The second map veils the cells in which past forecasts had no skill."
     page.figures(figures, caption)
+    if tied := int((has_unequal_odds(chances) & chances.notnull().any("category")).sum()):
+        page.notice(
+            f"at {tied} of the places, so many years have the same value that the terciles are not "
+            "equally likely. A high chance of 'below' may then mean only that it is usually dry; "
+            "mos leaves such places out with dry="
+        )
 
 
-def _add_districts(page: Page, model: xr.Dataset, x: Any, request: Request) -> pd.DataFrame | None:
+def _add_districts(
+    page: Page, model: xr.Dataset, x: Any, request: Request, late: str = ""
+) -> pd.DataFrame | None:
     """Add the table of the regions, with their chances where those can be had."""
     if request.regions is None and not is_by_region(model):
         return None
@@ -113,7 +94,7 @@ def _add_districts(page: Page, model: xr.Dataset, x: Any, request: Request) -> p
                 raise
             warn(f"the district table has only skill, since {error}")
         else:
-            table = outlook_table(_last(_issued(chances)))
+            table = outlook_table(_last(_issued(chances)).assign_attrs({MISSING_MODELS: late}))
             page.text(
                 "The limits and chances are those of each region's mean, which has a calibration "
                 "of its own. RPSS and GROC are its skill in past years: above 0 and 0.5 is better "
@@ -127,10 +108,16 @@ def _add_districts(page: Page, model: xr.Dataset, x: Any, request: Request) -> p
     return table
 
 
+def _with_lead(text: str, model: xr.Dataset) -> str:
+    """Name the lead that was selected, since several starts leave it out of a heading."""
+    return joined(text, value_text(model["lead"].squeeze()) if "lead" in model.coords else "")
+
+
 def _add_skill(page: Page, model: xr.Dataset, scores: xr.Dataset, maps: dict[str, Any]) -> None:
-    page.section(f"Skill: {heading(scores)}")
-    names = model.attrs.get("hindcasts")
-    who = f"the combination of {names}" if names else "the same calibration"
+    page.section(f"Skill: {_with_lead(heading(scores), model)}")
+    names = [model_name(source) for source in read_model(model)[1]["hindcasts"]]
+    is_named = len(names) > 1 or MISSING_MODELS in model.attrs
+    who = " with ".join(names) if is_named else "the same calibration"
     page.text(
         f"These are hindcasts by {who}, each made without its own year. The table and the "
         "diagrams take the whole area together."
@@ -138,35 +125,6 @@ def _add_skill(page: Page, model: xr.Dataset, scores: xr.Dataset, maps: dict[str
     add_scores(page, verify(model, pool=True))
     if map_dims(scores):
         add_skill_maps(page, scores, maps)
-
-
-def _add_outcome(page: Page, model: xr.Dataset, chances: xr.DataArray, request: Request) -> None:
-    """Verify those of the forecasts that have been observed, and that training did not see."""
-    time = find_time(chances)
-    assert time is not None
-    new = chances.isel({time: ~_in_training(model, timeline_of(chances, time))})
-    assert request.observed is not None
-    truth = read_field(request.observed, request.dim, request.target)
-    if not new.size:
-        warn("every forecast is for a time that the model was trained on, so none is verified")
-        return
-    forecast = as_field(new, dim=time)
-    new = new.isel({time: common_times([forecast, truth])[0][0]})
-    page.section(f"What happened: {heading(new)}")
-    page.text(
-        "These forecasts are for times that training did not see. One or two seasons say little "
-        "about a forecast system, since neighbouring cells are right or wrong together."
-    )
-    if map_dims(new):
-        last = _last(new)
-        figures = [
-            plot(last, **request.maps),
-            plot(last, "observed", observed=truth.data, **request.maps),
-        ]
-        page.figures(figures, "The latest of these forecasts, and the tercile that was observed.")
-    add_scores(page, verify(new, truth.data, pool=True))
-    if request.regions is not None:
-        page.table(region_scores(verify(new, truth.data, regions=request.regions)))
 
 
 def _add_forecast(
@@ -177,7 +135,7 @@ def _add_forecast(
     chances = _issued(probabilities(model, x, **options))
     latest = _last(chances)
     line = timeline_of(latest, str(find_time(latest)))
-    if _in_training(model, line).any():
+    if in_training(model, line).any():
         warn(
             f"the model was trained on {period_text(line, 0)}, so this outlook has seen its own "
             "outcome; pass a later forecast, or fit on earlier years"
@@ -193,13 +151,13 @@ def _add_forecast(
         quantiles = quantiles.isel(quantile=shown)
         caption = "Quantiles of the forecast. The level is the chance of no more than that amount."
         page.figures([plot(quantiles, "map", **request.maps)], caption)
-    table = _add_districts(page, model, x, request)
+    table = _add_districts(page, model, x, request, used.attrs.get(MISSING_MODELS, ""))
     if scores is None:
         page.notice("nothing here shows the model's skill; fit it with cv='loo'")
     else:
         _add_skill(page, used, scores, request.maps)
     if request.observed is not None:
-        _add_outcome(page, model, chances, request)
+        add_outcome(page, model, chances, request)
     return heading(latest), table
 
 
@@ -209,7 +167,7 @@ def _add_hindcasts(
     """Do the same without a forecast, when there is only skill to show."""
     scores = verify(model).compute()
     _add_skill(page, model, scores, request.maps)
-    return heading(scores), _add_districts(page, model, None, request)
+    return _with_lead(heading(scores), model), _add_districts(page, model, None, request)
 
 
 def add_forecasts(
@@ -249,5 +207,10 @@ def add_forecasts(
         page.section("The models")
         caption = "Each model's weight when all are there, and its skill when calibrated alone."
         page.figures([plot(model, "models")], caption)
-    title = added[0][0] if len(added) == 1 else heading(xr.Dataset(attrs=model.attrs))
-    return title, [table for _, table in added if table is not None]
+    tables = [(name, table) for name, table in added if table is not None]
+    if len(added) == 1:
+        return added[0][0], [table for _, table in tables]
+    for name, table in tables:
+        if "period" not in table:
+            table.insert(1, "period", name)
+    return f"{added[0][0]}, and later leads", [table for _, table in tables]

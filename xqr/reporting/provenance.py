@@ -10,7 +10,8 @@ from xqr.core.model import VERSION, read_model
 from xqr.core.reading.origins import file_names
 from xqr.core.settings import Settings
 from xqr.core.status import Status
-from xqr.core.subject import subject_of
+from xqr.core.subject import subject_of, timeline_of
+from xqr.core.time.groups import GROUP_DIMS
 from xqr.regression.design import as_list
 from xqr.reporting.page import Page
 
@@ -50,17 +51,26 @@ def _hindcasts(settings: Settings) -> str:
     return "\n".join(lines)
 
 
-def _years(settings: Settings) -> str:
-    if settings["span"] is None:
-        return ""
-    first, last = ((key - 1) // 31 // 12 for key in settings["span"]["days"])
-    return f"{first} to {last}, {settings['span']['count']} times"
+def _years(model: xr.Dataset, settings: Settings) -> str:
+    parts = []
+    if settings["span"] is not None:
+        first, last = ((key - 1) // 31 // 12 for key in settings["span"]["days"])
+        parts.append(f"{first} to {last}")
+    elif settings["time"] in model.coords:
+        parts.append(timeline_of(model, settings["time"]).span)
+    if "n_obs" in model:
+        parts.append(f"up to {int(model['n_obs'].max()):,} times in a fit")
+    return ", ".join(parts)
 
 
 def _cells(model: xr.Dataset) -> str:
     if "status" not in model:
         return ""
-    status = model["status"].fillna(Status.NO_DATA.value).values.astype(np.int64)
+    flags = model["status"].fillna(Status.NO_DATA.value).astype(np.int64)
+    # A lead reaches only some of the months, and the others are padding.
+    cells = [dim for dim in flags.dims if dim not in ("lead", *GROUP_DIMS)]
+    is_fitted = (flags != Status.NO_DATA.value).any(cells).broadcast_like(flags)
+    status = flags.values[is_fitted.transpose(*flags.dims).values]
     counts = {str(flag.name).lower(): np.count_nonzero(status & flag) for flag in Status}
     flagged = [f"{count:,} {name.replace('_', ' ')}" for name, count in counts.items() if count]
     return ", ".join([f"{np.count_nonzero(status == 0):,} good", *flagged])
@@ -86,8 +96,10 @@ def add_provenance(page: Page, model: xr.Dataset, inputs: dict[str, Any]) -> Non
         "Hindcasts": _hindcasts(settings),
         "Their files": ", ".join(files.get("hindcasts", ())),
         "Predictors": ", ".join(settings.get("predictors") or ()),
-        "Training": _years(settings),
-        "Pairing": str(model.attrs.get("pairing", "")),
+        "Training": _years(model, settings),
+        "Pairing, at the first lead" if "lead" in model.dims else "Pairing": str(
+            model.attrs.get("pairing", "")
+        ),
         "Fits": _cells(model),
         "Quantiles": ", ".join(f"{level:g}" for level in levels),
         "Cross-validation": str(scheme or "none"),

@@ -83,7 +83,8 @@ def report(
     # These import matplotlib.
     import matplotlib.pyplot as plt
 
-    from xqr.reporting.outlook import Request, add_forecasts
+    from xqr.reporting.outlook import add_forecasts
+    from xqr.reporting.request import Request
     from xqr.reporting.trends import add_trend
 
     kind = read_model(model, purpose="a report")[0]

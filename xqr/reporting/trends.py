@@ -6,17 +6,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xqr.core.regions.regions import REGION
 from xqr.core.subject import heading_of, subject_of
 from xqr.io.districts import decimals_for, with_decimals
 from xqr.plot.estimates import NOT_CELLS, estimates_of, over_cells
 from xqr.plot.figure import plot
 from xqr.plot.maps import map_dims
+from xqr.plot.regions import has_regions
 from xqr.reporting.page import Page
 
 
 def _slope_table(estimates: xr.Dataset, cells: list[Any]) -> pd.DataFrame:
     """Return a row for each quantile and season: one series' interval, or the cells' spread."""
-    summary = over_cells(estimates).reset_coords(drop=True)
+    summary = (over_cells(estimates) if cells else estimates).reset_coords(drop=True)
     names = {
         "estimate": "slope",
         "lower": "lower end",
@@ -52,6 +54,7 @@ def add_trend(page: Page, model: xr.Dataset, maps: dict[str, Any]) -> str:
     estimates = estimates_of(model, "slope").compute()
     slope = estimates["estimate"]
     cells = [dim for dim in slope.dims if dim not in NOT_CELLS and slope.sizes[dim] > 1]
+    cells = [] if cells == [REGION] else cells  # each has its own rows
     if "significant" not in estimates:
         page.notice("nothing here tells a trend from chance; fit it with confidence=0.95")
     page.section("Slopes")
@@ -59,6 +62,8 @@ def add_trend(page: Page, model: xr.Dataset, maps: dict[str, Any]) -> str:
     page.table(_slope_table(estimates, cells))
     if map_dims(slope):
         page.figures([plot(model, "map", **maps)], "The slope in each cell.")
+    if has_regions(slope):
+        page.figures([plot(slope, scale="diverging")], "The slopes in each region.")
     page.figures(
         [plot(model, "quantiles")],
         "The slope against the quantile. Where it rises, the distribution is getting wider.",

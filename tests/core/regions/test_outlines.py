@@ -37,7 +37,7 @@ def projected(shapes, crs):
     return shapely.transform(shapely.segmentize(shapes, 0.1), lambda p: np.c_[to_metres(*p.T)])
 
 
-@pytest.mark.parametrize(("encoding", "cpg"), [("utf-8", ""), ("cp1252", ""), ("cp850", "850")])
+@pytest.mark.parametrize(("encoding", "cpg"), [("utf-8", ""), ("cp1252", ""), ("cp850", "OEM 850")])
 def test_a_shapefile_is_read_alone_in_its_folder_or_zipped(tmp_path, encoding, cpg):
     path = write_shapefile(tmp_path / "adm.2.shp", SHAPES, ROWS, encoding)
     if cpg:
@@ -99,7 +99,9 @@ def test_namesakes_stay_apart_where_anything_parts_them(tmp_path, warns_once):
     path = write_geojson(tmp_path / "b.json", shapes, [{"name": name} for name in "AAB"])
     assert warns_once("count as one region.*region_field='name'", names, path) == ["A", "B"]
     assert names(path, region_field="name") == ["A", "B"]
-    assert names(write_geojson(tmp_path / "c.json", SHAPES, [None, {}])) == ["region 1", "region 2"]
+    assert names(write_geojson(tmp_path / "c.json", SHAPES, [None, {}])) == ["shape 1", "shape 2"]
+    rows = [{"AREA": 7, "ZONE": 5}, {"AREA": 9, "ZONE": 1}]
+    assert names(write_shapefile(tmp_path / "d.shp", SHAPES, rows)) == ["5", "1"]
 
 
 def test_a_feature_without_a_shape_is_an_empty_region(tmp_path, warns_once):

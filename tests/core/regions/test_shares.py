@@ -109,9 +109,36 @@ def test_how_much_of_a_region_is_on_the_grid_is_told():
     assert found["grid_cover"] == approx(0.25)
 
 
-def test_an_edge_across_the_date_line_is_noticed(warns_once):
+@pytest.mark.parametrize(("west", "east"), [(170, -170), (180, -90), (340, 20)])
+def test_an_edge_the_long_way_round_is_noticed(warns_once, west, east):
     data = field([0, 5], np.arange(0, 360, 5))
-    warns_once("long way round", mean_in, data, box(170, 0, -170, 5))
+    found = warns_once("long way round", mean_in, data, box(west, 0, east, 5))
+    assert mean_in(data, box(west, 0, east, 5).segmentize(200)) == approx(found)
+
+
+def test_a_meridian_that_is_repeated_counts_once():
+    data = field([0, 5], np.arange(0, 360, 30))
+    closed = xr.concat([data, data[:, :1].assign_coords(lon=[360.0])], "lon")
+    assert mean_in(closed, box(-40, 0, 40, 5)) == approx(mean_in(data, box(-40, 0, 40, 5)))
+    assert closed.qr.area_mean() == approx(data.qr.area_mean().item())
+
+
+def test_the_cell_on_a_pole_is_a_cap():
+    y, x = np.meshgrid(*[np.arange(-5.0, 6)] * 2)
+    lat, lon = 90 - np.hypot(x, y), np.degrees(np.arctan2(y, x))
+    coords = {"lat": (("j", "i"), lat), "lon": (("j", "i"), lon)}
+    data = xr.DataArray(lat, coords, ("j", "i"), name="y")
+    assert mean_in(data, box(-180, 89.7, 180, 90)) == approx(90)
+    assert mean_in(data, box(-180, 87, 180, 90)) == approx(88, abs=0.1)
+
+
+def test_codes_of_one_name_are_one_region_and_a_zonal_mean_is_in_none():
+    rain = index_and_rain()[1]
+    codes = xr.DataArray([1, 2, 2, 3], {"lon": rain["lon"]}).broadcast_like(rain[0])
+    codes.attrs = {"flag_values": [1, 2, 3], "flag_meanings": "rim middle rim"}
+    found = xr.Dataset({"rain": rain, "zonal": rain.mean("lon")}).qr.area_mean(regions=codes)
+    assert list(found) == ["rain"]
+    np.testing.assert_allclose(found["rain"][:, 0], rain[:, :, [0, 3]].qr.area_mean())
 
 
 def test_a_ring_that_crosses_itself_is_mended():

@@ -170,3 +170,15 @@ def test_tanzania_without_cansips(real_data, warns_once):
     stale = [hindcasts[0].isel(S=[-1]), *forecasts]
     found = warns_once(r"CanSIPSv2 \(OND 2019, OND 2020\)", model.qr.predict, stale)
     assert_allclose(found[:, 1:], expected)
+
+
+def test_a_model_with_one_of_the_leads_is_not_used_at_the_others():
+    rain, a = monthly_rain_and_hindcast(leads=(0.5, 1.5))
+    b = a + np.random.default_rng(1).normal(size=a.shape)
+    model = rain.qr.mos({"a": a, "b": b}, cv=None)
+    a, b = (runs.isel(S=[-1]) for runs in (a, b))
+    with pytest.raises(xqr.InputError, match=r"different leads.*reindex"):
+        model.qr.predict({"a": a, "b": b.isel(L=[1])})
+    with pytest.warns(xqr.FitWarning, match="no forecast from b"):
+        found = model.qr.predict({"a": a, "b": b.isel(L=[1]).reindex(L=a["L"])})
+    xr.testing.assert_allclose(found.isel(lead=1), model.qr.predict({"a": a, "b": b}).isel(lead=1))

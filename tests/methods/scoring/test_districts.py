@@ -175,3 +175,24 @@ def test_scores_by_region_have_a_row_each(tmp_path):
         scores["roc_area"][2].values, abs=5e-4
     )
     assert table["skill_0.9"].str.fullmatch(r"-?0\.\d{3}").all()
+
+
+def test_a_desert_keeps_its_digits_and_its_odds_are_told(season):
+    rain, models, _ = season
+    south = rain["lat"] < -5
+    regions = ZONES | {"east": box(6, 0, 22, 12)}
+    x = models["a"][-1:]
+    arid = rain.where(south, 200 * rain).qr.mos(models["a"]).qr.probabilities(x, regions=regions)
+    limits = outlook_table(arid)["lower tercile (mm/day)"].astype(float)
+    assert limits.values == approx(arid["upper_threshold"][0].values.ravel(), rel=0.005)
+    rainless = rain.where(~south, 0).qr.mos(models["a"]).qr.probabilities(x, regions=regions)
+    assert outlook_table(rainless)["note"].tolist() == ["", "by climatology 100/0/0%", ""]
+
+
+def test_a_forecast_for_regions_is_verified_on_their_means(season):
+    rain, _, model = season
+    chances = model.qr.probabilities(regions=ZONES)
+    with pytest.raises(xqr.InputError, match="the same regions="):
+        chances.qr.verify(rain)
+    expected = chances.qr.verify(rain.qr.area_mean(regions=ZONES))
+    assert_allclose(chances.qr.verify(rain, regions=ZONES), expected)

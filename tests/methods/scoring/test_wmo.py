@@ -230,3 +230,26 @@ def test_tanzanias_scores_against_plain_versions(real_data):
     statistic = stats.mannwhitneyu(chance[dry], chance[~dry]).statistic
     assert found["roc_area"][0] == approx(statistic / dry.sum() / (~dry).sum())
     assert 0.65 < found["groc"] < 0.8
+
+
+@pytest.mark.parametrize(
+    "labels", ["below above normal", "A B N", "high low mid", "warm normal cold"]
+)
+def test_categories_out_of_order_are_refused(labels):
+    forecast, observed = issued()
+    for shuffled in (labels.split(), [3, 2, 1]):
+        with pytest.raises(xqr.InputError, match="from the lowest"):
+            verified(forecast.assign_coords(category=shuffled), observed)
+    assert verified(forecast.assign_coords(category=["A", "B", "C"]), observed)["n_obs"].all()
+
+
+def test_what_does_not_add_up_is_noticed(warns_once):
+    forecast, observed = issued()
+    for partial in (forecast.isel(category=[0, 2]), forecast.cumsum("category")):
+        warns_once("not to 1 or 100", verified, partial, observed)
+    with pytest.warns(xqr.FitWarning, match="not to 1 or 100"):
+        verified(forecast.chunk().cumsum("category"), observed).compute()
+    with pytest.raises(xqr.InputError, match="negative"):
+        verified(forecast - 1 / 3, observed)
+    members = verified((20 * forecast).round(), observed)
+    xr.testing.assert_allclose(members, verified(forecast, observed))

@@ -33,7 +33,7 @@ Rows = Iterator[tuple[str, str]]
 
 _UNSHOWN = (
     *("traits", "stamp", "span", "coordinates", "local", "subject", "files"),
-    *("hindcasts", "all_hindcasts", "by_model", "averaged_layers", "record"),
+    *("hindcasts", "all_hindcasts", "by_model", "same_leads", "averaged_layers", "record"),
 )
 
 

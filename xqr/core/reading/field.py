@@ -96,10 +96,16 @@ class Field:
         names = {self.time, time_coordinate(self.data, self.time)} & set(self.data.coords)
         coords = {name: self.data.coords[name].variable for name in names}
         line = self.timeline
+        meaning = None  # a few days picked from many would pass for months, and Januaries for years
         if line.frequency == "daily" and len(line) > 1 and np.abs(np.diff(line.ordinal)).min() > 26:
-            for name in names:  # a few days picked from many would pass for months or years
-                coords[name] = coords[name].copy(deep=False)
-                coords[name].attrs[MEANING] = "day"
+            meaning = "day"
+        elif (
+            line.frequency == "monthly" and line.is_dated and line.at_new_year and not line.meaning
+        ):
+            meaning = "month"
+        for name in names if meaning else ():
+            coords[name] = coords[name].copy(deep=False)
+            coords[name].attrs[MEANING] = meaning
         return coords
 
     @property

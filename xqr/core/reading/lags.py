@@ -13,7 +13,6 @@ from xqr.core.axes import time_coordinate
 from xqr.core.errors import InputError, listed
 from xqr.core.reading.field import Field, at_common_times
 from xqr.core.time.calendars import (
-    LEAD_MONTHS,
     MEANING,
     PERIOD,
     days_later,
@@ -125,8 +124,6 @@ def _moved(field: Field, lag: float, in_days: bool) -> Field:
         raise InputError(f"a lag in days needs dates, but {field.name!r} has years; assign dates")
     else:
         stamps = line.stamps + (int(lag) // 12 if lag % 12 == 0 else lag / 12)
-    if LEAD_MONTHS in attrs and not in_days:  # the start of a forecast stays where it is
-        attrs = attrs | {LEAD_MONTHS: attrs[LEAD_MONTHS] + int(lag)}
     moved = field.restamped(stamps, attrs)
     labels = line.labels and lag % 12 == 0
     return replace(moved, timeline=replace(moved.timeline, labels=labels))

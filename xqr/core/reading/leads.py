@@ -1,16 +1,25 @@
 """The leads of a forecast: which coordinate has them, how long they are, and which are the same."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import AnyData, Data, Name
-from xqr.core.axes import MONTHS_FROM_ONE, attribute, dim_of, find, find_time, time_unit
+from xqr.core.axes import (
+    MONTHS_FROM_ONE,
+    attribute,
+    dim_of,
+    find,
+    find_time,
+    holds_dates,
+    time_unit,
+)
 from xqr.core.errors import InputError
-from xqr.core.time.calendars import LEAD_MONTHS
+from xqr.core.time.calendars import LEAD_MONTHS, LEAD_TIMES
 from xqr.core.time.groups import join_results
+from xqr.core.time.timeline import read_timeline
 
 MONTHS_IN = {"month": 1, "mon": 1, "season": 3, "year": 12, "yr": 12}
 HOURS_IN = {"week": 168, "pentad": 120, "day": 24, "d": 24, "hour": 1, "hr": 1, "h": 1}
@@ -48,16 +57,25 @@ def marked_valid(result: AnyData, name: Hashable | None) -> AnyData:
     return result
 
 
+def _month_numbers(time: xr.Variable) -> list[int]:
+    stamps = xr.DataArray(np.ravel(time.values))
+    return np.unique(read_timeline(stamps).month_number).tolist()
+
+
 def note_lead(data: AnyData, time: Hashable | None, months: int | None) -> AnyData:
     """Mark valid times with the months since their forecast's start; None removes the mark."""
-    if time not in data.coords or data.coords.variables[time].attrs.get(LEAD_MONTHS) == months:
+    coord = data.coords.variables.get(time)
+    if (
+        coord is None
+        or not holds_dates(coord)
+        or (months is None and LEAD_MONTHS not in coord.attrs)
+    ):
         return data
+    attrs = {k: v for k, v in coord.attrs.items() if k not in (LEAD_MONTHS, LEAD_TIMES)}
+    if months is not None:
+        attrs |= {LEAD_MONTHS: months, LEAD_TIMES: _month_numbers(coord)}
     data = data.copy(deep=False)
-    attrs = data.coords.variables[time].attrs
-    if months is None:
-        del attrs[LEAD_MONTHS]
-    else:
-        attrs[LEAD_MONTHS] = months
+    data.coords.variables[time].attrs = attrs
     return data
 
 
@@ -69,8 +87,11 @@ def noted_lead(data: Data, time: Hashable | None) -> int | None:
     if lead is not None and _COUNTED in lead.attrs:  # one of several that were joined
         unit, length = lead_length(lead)
         return int(length.item() + 1e-4) if unit == "month" and lead.size == 1 else None
-    months = data.coords.variables[time].attrs.get(LEAD_MONTHS)
-    return None if months is None else int(months)
+    coord = data.coords.variables[time]
+    if LEAD_MONTHS not in coord.attrs or not holds_dates(coord):
+        return None
+    holds = np.isin(_month_numbers(coord), coord.attrs.get(LEAD_TIMES, [])).all()
+    return int(coord.attrs[LEAD_MONTHS]) if holds else None
 
 
 def pending_lead(data: Data, dim: Name = None) -> Hashable | None:
@@ -134,6 +155,11 @@ def _same_lead(fitted: xr.DataArray, lead: xr.DataArray) -> np.ndarray:
     if not {unit, given} <= {"month", "hour"}:
         return np.flatnonzero(fitted.values == lead.values.ravel()[0])
     return np.flatnonzero(np.isclose(lengths, np.ravel(length)[0]) & (unit == given))
+
+
+def are_one_lead(leads: Sequence[xr.DataArray]) -> bool:
+    """Return whether some single leads, which may be in different units, are all the same."""
+    return all(_same_lead(leads[0], other).size for other in leads[1:])
 
 
 def several_leads(data: Any, dim: Name = None) -> xr.DataArray | None:

@@ -4,6 +4,7 @@ import codecs
 import io
 import json
 import os
+import re
 import zipfile
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -103,7 +104,8 @@ def _of_geojson(content: Any, source: str, system: Any = None) -> list[Feature]:
 
 def _encodings(declared: bytes) -> list[str]:
     """Return those to try: that of a .cpg, then UTF-8, then those of older programs."""
-    name = declared.decode("ascii", "ignore").strip().lower().removeprefix("ansi").strip()
+    name = declared.decode("ascii", "ignore").strip().lower()
+    name = re.sub(r"^(?:ansi|oem)? *(\d{3,4})$", r"cp\1", name)
     name = f"iso8859-{name[4:].lstrip('-')}" if name.startswith("8859") else name
     usual = ["utf-8", "cp1252", "latin-1"]
     try:

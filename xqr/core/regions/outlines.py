@@ -11,6 +11,7 @@ from xqr.core.errors import InputError, listed, warn
 from xqr.core.regions.features import Feature, is_geojson, read_features
 
 _NAME = re.compile(r"name|nom|^adm\d_[a-z]{2}$|district|region|province|county|state|zone|label")
+_CODE = re.compile(r"id$|code|num", re.IGNORECASE)
 _FINE_ENOUGH = 0.6  # an attribute with a smaller share of the distinct values names the parents
 
 
@@ -25,11 +26,12 @@ def _warn_of_date_line(name: object, area: Any) -> None:
     """Notice an edge from 170 to -170, which is a line around most of the globe."""
     rings = shapely.get_rings(shapely.get_parts(area))
     for lon in (shapely.get_coordinates(ring)[:, 0] for ring in rings):
-        is_near = (np.abs(lon) > 120) & (np.abs(lon) < 179.999)
-        if (is_near[1:] & is_near[:-1] & (lon[1:] * lon[:-1] < 0)).any():
+        widths = np.abs(np.diff(lon))
+        if ((widths > 240) & (widths < 359.5)).any():
             warn(
                 f"the region {name!r} has an edge of over 240 degrees, which is taken to run the "
-                "long way round; if it crosses the date line, write longitudes such as 170 to 190",
+                "long way round. To cross the date line or Greenwich, write longitudes such as 170 "
+                "to 190, or -20 to 20; if the long way is meant, put a point midway on that edge",
                 "date line",
             )
 
@@ -60,8 +62,8 @@ def _guessed_names(features: Sequence[Feature], keys: list[str]) -> list[str]:
     """Name features by the finest attribute that looks like a name."""
     texts = [key for key in keys if any(isinstance(f.properties.get(key), str) for f in features)]
     counts = {key: len(set(_column(features, key)) - {""}) for key in texts or keys}
-    if not texts:  # numbers name regions only if they are declared as their identifiers
-        counts = {key: count for key, count in counts.items() if key.lower() == "id"}
+    if not texts:  # most numbers are sizes, which name nothing
+        counts = {k: n for k, n in counts.items() if _NAME.search(k.lower()) or _CODE.search(k)}
     fine = [key for key, count in counts.items() if count >= _FINE_ENOUGH * max(counts.values())]
     if not fine:
         return [""] * len(features)
@@ -93,5 +95,5 @@ def named_outlines(source: Any, field: str | None) -> dict[str, Any]:
     names = _guessed_names(features, keys) if field is None else _column(features, field)
     groups: dict[str, list[Feature]] = {}
     for number, (name, feature) in enumerate(zip(names, features, strict=True), 1):
-        groups.setdefault(name or f"region {number}", []).append(feature)
+        groups.setdefault(name or f"shape {number}", []).append(feature)
     return {name: as_area(name, parts) for name, parts in groups.items()}

@@ -38,7 +38,7 @@ def _coded(codes: xr.DataArray) -> dict[Any, xr.DataArray]:
     values = np.ravel(codes.attrs.get("flag_values", []))
     meanings = str(codes.attrs.get("flag_meanings", "")).split()
     if len(meanings) == len(values) > 0:
-        return {name: codes == value for name, value in zip(meanings, values, strict=True)}
+        return {name: codes.isin(values[np.array(meanings) == name]) for name in meanings}
     values = np.unique(codes.values[codes.notnull().values]).astype(np.float64)
     if not (values > 1).any() or (values % 1).any():
         return {codes.name or "region 1": codes}

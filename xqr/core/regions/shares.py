@@ -53,7 +53,14 @@ def _quadrangles(lat: xr.DataArray, lon: xr.DataArray) -> Floats:
     x, y, z = corners.reshape(-1, 4, 3).transpose(2, 0, 1)
     centre = lon.transpose(*lat.dims).values.reshape(-1, 1)
     east = centre + (np.degrees(np.arctan2(y, x)) - centre + 180) % 360 - 180
-    return np.stack([east, np.degrees(np.arctan2(z, np.hypot(x, y)))], axis=-1)
+    north = np.degrees(np.arctan2(z, np.hypot(x, y)))
+    # A cell around a pole is a cap, which reaches over all longitudes.
+    for cell in np.flatnonzero(np.ptp(east, axis=1) > 200):
+        reach = 90 - np.abs(north[cell]).mean()
+        rim = 90 - reach * np.sqrt(2 / np.pi)  # the circle with the area of the corners' square
+        east[cell] = [-180, 180, 180, -180]
+        north[cell] = np.sign(north[cell, 0]) * np.array([rim, rim, 90, 90])
+    return np.stack([east, north], axis=-1)
 
 
 def _areas_inside(area: Any, cells: np.ndarray) -> Floats:

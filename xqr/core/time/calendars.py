@@ -22,6 +22,7 @@ PERIOD_DAYS = "period_days"  # for a shorter period: the days from the stamp to 
 MEANING = "xqr_stamps"  # they name a "month", "day" or "moment", or are the "predictor"'s
 START_MONTH = "start_month"  # of the forecast that a season was averaged from
 LEAD_MONTHS = "lead_months"  # from the month in which a forecast started to that of its stamp
+LEAD_TIMES = "xqr_lead_times"  # the months which that holds for, since concat may add others
 ZONE = "time_zone"  # that of times which were turned into UTC
 
 _CALENDARS = {

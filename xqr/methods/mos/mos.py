@@ -33,7 +33,13 @@ from xqr.methods.mos.recipe import Recipe
 from xqr.methods.mos.record import record_settings
 from xqr.methods.mos.sources import Source, named_hindcasts, read_runs
 from xqr.regression.design import Predictors, as_list
-from xqr.regression.problem import over_leads, paired_target, target_dim, target_settings
+from xqr.regression.problem import (
+    over_leads,
+    paired_target,
+    share_a_lead,
+    target_dim,
+    target_settings,
+)
 
 
 def _is_by_model(y: Field, lag: Lag) -> bool:
@@ -185,6 +191,7 @@ def mos(
         for source, layout, field in zip(sources, x.sources, fields, strict=True):
             source |= layout | {"lead_months": months_since(start_months(field), y.timeline)}
         settings.update(target_settings(y), hindcasts=sources, record=record_settings(y))
+        settings["same_leads"] = settings.get("same_leads", True) and share_a_lead(part, dim)
         settings["traits"] = {field.name: traits_of(field) for field in fields}
         model = fit_lead(Observations.of(y), replace(x, sources=sources), recipe, cv, lowest, by)
         if by is None:

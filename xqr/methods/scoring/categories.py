@@ -10,6 +10,7 @@ from xqr.core.arguments import Bools, Floats, Name
 from xqr.core.cells.blocks import BlockFunction, Output, map_cells
 from xqr.core.errors import InputError, warn
 from xqr.core.model import axis, described, labelled
+from xqr.core.reading.categories import check_totals
 from xqr.core.reading.field import as_slice
 from xqr.methods.scoring.carried import Carried
 from xqr.methods.scoring.discrimination import generalized_roc, roc_areas
@@ -104,12 +105,15 @@ def _category_block(
     quantiles: Floats,
     floor: float,
     is_pooled: bool,
+    is_lazy: bool,
 ) -> dict[str, Floats]:
     limits, climate = np.sort(limits, axis=1), np.sort(climate, axis=1)
     if quantiles.size:
         below = probability_below(forecast, quantiles, limits, floor, summary)
         chance = category_chances(below, limits)
     else:
+        if is_lazy:  # only now is it known
+            check_totals(forecast, 1)
         chance = _as_shares(forecast)
         below = np.cumsum(chance[:, :-1], axis=1)
     scored = np.isfinite((below + observed[:, None] + limits + climate).sum(axis=1, keepdims=True))
@@ -225,7 +229,13 @@ def _scores(scoring: Scoring, operands: list[xr.DataArray], floor: float) -> xr.
     if is_pooled and _can_rank(scoring, count):
         each = Output({"category": count, "_row": len(scoring.timeline)})
         cases = dict.fromkeys(("each_chance", "each_outcome"), each)
-    block = partial(_category_block, quantiles=scoring.quantiles, floor=floor, is_pooled=is_pooled)
+    block = partial(
+        _category_block,
+        quantiles=scoring.quantiles,
+        floor=floor,
+        is_pooled=is_pooled,
+        is_lazy=scoring.forecast.chunks is not None,
+    )
     block = partial(_skipping_empty, block=block)
     by_cell = map_cells(block, operands, totals | (cases if is_pooled else ranked), scoring.cells)
     n_obs = by_cell["count"].astype(np.int32).variable

@@ -1,6 +1,5 @@
 """Forecasts for regions. The mean of cells varies less than they do, so it needs its own fit."""
 
-from dataclasses import replace
 from typing import Any
 
 import xarray as xr
@@ -17,11 +16,6 @@ from xqr.methods.scoring.models import as_used, refitted
 from xqr.methods.scoring.operands import pool_of
 from xqr.methods.scoring.reading import on_rows
 from xqr.methods.scoring.verify import verify
-
-
-def regional_means(field: Field, regions: Regions) -> Field:
-    """Return the series of each region's mean."""
-    return replace(field, data=pool_of(field.cells, None, regions).mean(field.data, field.time))
 
 
 def regional_model(model: Data, regions: Regions) -> xr.Dataset:

@@ -17,7 +17,7 @@ from xqr.core.reading.field import Cells, Field, as_slice, common_times
 from xqr.core.reading.leads import join_leads, marked_valid, noted_lead, pending_lead
 from xqr.core.reading.traits import kind_of_values
 from xqr.core.regions.pool import Pool
-from xqr.core.regions.regions import Regions
+from xqr.core.regions.regions import REGION, Regions, is_by_region
 from xqr.core.subject import SUBJECT, heading_of, subject_of
 from xqr.core.time.groups import By, by_group, group_rows
 from xqr.core.time.timeline import Timeline
@@ -25,7 +25,7 @@ from xqr.core.units import ANOMALY, require_same_units
 from xqr.methods.scoring.carried import Carried
 from xqr.methods.scoring.climate import Record, stored_groups
 from xqr.methods.scoring.models import out_of_sample, reaches_beyond_record
-from xqr.methods.scoring.operands import Scoring, pool_of
+from xqr.methods.scoring.operands import Scoring, pool_of, regional_means
 from xqr.methods.scoring.reading import forecast_array, model_record, on_cells, on_rows, read_field
 
 
@@ -208,6 +208,17 @@ def _in_group(scoring: Scoring, by: By, label: str | int, knows_groups: bool) ->
     return replace(scoring, reference=None, smooth=None)
 
 
+def _like_forecast(truth: Field, regions: Regions | None) -> Field:
+    """Return the observations for a forecast of regions' means, which are averaged if need be."""
+    if REGION in truth.data.dims or truth.data.size == len(truth.timeline):
+        return truth
+    if regions is None:
+        raise InputError(
+            f"the forecast is of regions' means, and {truth.name!r} is not; pass the same regions="
+        )
+    return regional_means(truth, regions)
+
+
 def _heading(scoring: Scoring, subject: str, lead: int | None) -> str:
     """Name what is scored. Times without any forecast are left out, if that is cheap to see."""
     line = scoring.timeline
@@ -252,6 +263,7 @@ def score_forecast(
     if reference is None and brings_own and "reference" in forecast:
         reference = forecast_array(forecast, "reference", "reference")
     subject = subject_of(forecast if is_model(forecast) else array)
+    to_pool = None if is_by_region(array) and not brings_own else regions
     headings = set()
     pools: list[Pool] = []  # all leads have the same cells
 
@@ -259,6 +271,7 @@ def score_forecast(
         truth: Any = forecast
         if not (brings_own and is_model(forecast)):
             truth = read_field(observed, dim, target, beside=predicted.data, at=lead)
+            truth = _like_forecast(truth, regions) if is_by_region(array) else truth
         scoring = _scoring(predicted, truth, grouping)
         if reference is not None and not scoring.quantiles.size:
             raise InputError("categories are scored against climatology; drop reference=")
@@ -270,8 +283,8 @@ def score_forecast(
         }
         scoring = replace(scoring, rival=rival, **lined)
         headings.add(_heading(scoring, subject, noted_lead(predicted.data, predicted.time)))
-        if pool or weights is not None or regions is not None:
-            pools[:] = pools or [pool_of(scoring.cells, weights, regions)]
+        if pool or weights is not None or to_pool is not None:
+            pools[:] = pools or [pool_of(scoring.cells, weights, to_pool)]
             scoring = replace(scoring, pool=pools[0])
         if (groups := group_rows(by, scoring.timeline)) is None:
             return measure(_with_climatology(scoring))

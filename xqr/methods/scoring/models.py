@@ -13,6 +13,7 @@ from xqr.core.model import is_model, kind_of, require_variables
 from xqr.core.reading.field import as_slice
 from xqr.core.reading.leads import marked_valid
 from xqr.core.settings import Settings
+from xqr.core.time.calendars import MEANING
 from xqr.core.time.groups import GROUP_DIMS
 from xqr.core.time.timeline import read_timeline
 from xqr.methods.kinds import Kind, read_kind
@@ -44,9 +45,15 @@ def _in_own_seasons(model: xr.Dataset, settings: Settings) -> xr.Dataset:
     time = settings["time"]
     if settings["by"] is None or time not in model.dims or not {*GROUP_DIMS} & {*model.coords}:
         return model
-    groups = model_groups(model, settings, read_timeline(model[time_coordinate(model, time)]))
-    rows = groups.covered
-    return model.isel({time: as_slice(rows)}) if rows.size else model
+    line = read_timeline(model[time_coordinate(model, time)])
+    rows = model_groups(model, settings, line).covered
+    if not rows.size:
+        return model
+    picked = model.isel({time: as_slice(rows)})
+    if not line.take(rows).at_new_year or line.meaning:
+        return picked
+    labels = picked[time_coordinate(model, time)]  # Januaries alone would pass for years
+    return picked.assign_coords({labels.name: labels.assign_attrs({MEANING: "month"}).variable})
 
 
 def out_of_sample(model: xr.Dataset, purpose: str, quantiles: bool = True) -> xr.Dataset:

@@ -12,7 +12,7 @@ from xqr.core.cells.blocks import BlockFunction, Operand, Output, map_cells
 from xqr.core.cells.weights import CellWeights, cell_weights
 from xqr.core.grids import locate, positions
 from xqr.core.memory import require_memory
-from xqr.core.reading.field import Cells, as_slice
+from xqr.core.reading.field import Cells, Field, as_slice
 from xqr.core.regions.pool import Part, Pool
 from xqr.core.regions.regions import Regions
 from xqr.core.time.folds import Forward, Withhold
@@ -121,3 +121,8 @@ def pool_of(cells: Cells, weights: CellWeights, regions: Regions | None) -> Pool
     others = [dim for dim in cells.dims if dim not in area]
     horizontal = Cells(sizes, cells.coords.drop_dims(others, errors="ignore"))
     return Pool.of(cells, horizontal.dims, cell_weights(horizontal, weights), regions)
+
+
+def regional_means(field: Field, regions: Regions) -> Field:
+    """Return the series of each region's mean."""
+    return replace(field, data=pool_of(field.cells, None, regions).mean(field.data, field.time))

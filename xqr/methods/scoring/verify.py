@@ -1,13 +1,12 @@
 """Full verification of quantile or category forecasts."""
 
-import re
-
 import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Data, Name
 from xqr.core.cells.weights import CellWeights
 from xqr.core.errors import InputError, warn
+from xqr.core.reading.categories import check_totals, require_lowest_first
 from xqr.core.regions.regions import Regions, RegionSource
 from xqr.core.time.groups import By
 from xqr.methods.scoring.categories import categorical
@@ -19,8 +18,6 @@ from xqr.methods.scoring.operands import Scoring
 from xqr.methods.scoring.reading import forecast_array
 from xqr.methods.scoring.skill import quantile_skill
 from xqr.methods.scoring.summary import floor_of
-
-_LOWEST, _HIGHEST = re.compile(r"below|bn$|lower$|dry$"), re.compile(r"above|an$|upper$|wet$")
 
 
 def _are_own(forecast: xr.DataArray, limits: Limits) -> bool:
@@ -62,9 +59,9 @@ def _limits(
             f"the forecast has {count} categories, which {len(limits)} thresholds do not give; "
             "pass all the categories, and the thresholds between them"
         )
-    names = [str(name).lower() for name in forecast["category"].values]
-    if _HIGHEST.match(names[0]) or any(_LOWEST.match(name) for name in names[1:]):
-        raise InputError(f"the categories {names} must run from the lowest; reorder them with sel")
+    require_lowest_first(forecast)
+    if forecast.chunks is None:
+        check_totals(forecast.values, forecast.get_axis_num("category"))
     return limits
 
 
