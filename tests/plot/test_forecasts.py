@@ -71,7 +71,7 @@ def test_the_observed_category(monthly, outlook):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda rain: rain.assign_attrs(units="mm"), "convert it"),
+        (lambda rain: rain.assign_attrs(units="mm"), "convert that"),
         (lambda rain: rain.qr.deseasonalize(), "anomalies"),
         (lambda rain: rain.loc[:"2014-12"], "no observations .* 'January 2015'"),
         (lambda rain: rain.loc[:"2013"], "no observations .* 'November 2014'"),

@@ -7,42 +7,13 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from xqr.core.axes import time_coordinate
 from xqr.core.errors import InputError
-from xqr.core.model import read_model, require_variables
+from xqr.core.model import require_variables
 from xqr.core.subject import heading
-from xqr.core.time.groups import GROUP_DIMS, rows_in
-from xqr.core.time.timeline import read_timeline
 from xqr.plot.canvas import COLOURS, LAYERS, joined, make_axes, put_title, shortened, value_text
 from xqr.plot.leads import mean_over_cells
 from xqr.plot.panels import styled
 from xqr.plot.places import at_cell, place_text
-
-_FORECASTS = ("prediction", "reference")
-
-
-def _skill(model: xr.Dataset, time: Hashable) -> xr.DataArray:
-    losses = []
-    for name in _FORECASTS:
-        error = model["observed"] - model[name]
-        losses.append(error * (model["quantile"] - (error < 0)))
-    scored = losses[0].notnull() & losses[1].notnull()
-    loss, reference = (each.where(scored).sum([time]) for each in losses)
-    return 1 - loss / reference.where(reference > 0)
-
-
-def _combined_skill(model: xr.Dataset) -> xr.DataArray:
-    """Score the combination as its models were: in each cell, quantile, lead and season."""
-    time = read_model(model)[1]["time"]
-    series = model[["observed", *_FORECASTS]]
-    groups = [name for name in GROUP_DIMS if name in model["model_skill"].coords]
-    if not groups or groups[0] in series.dims:
-        return _skill(series, time)
-    line = read_timeline(series[time_coordinate(series, time)])
-    labels = np.ravel(model[groups[0]]).tolist()
-    series = series.drop_vars(groups[0], errors="ignore")
-    skills = [_skill(series.isel({time: rows_in(label, line)}), time) for label in labels]
-    return xr.concat(skills, groups[0])
 
 
 def _mean(skill: xr.DataArray, *kept: Hashable) -> np.ndarray:
@@ -89,7 +60,7 @@ def weights_and_skill(
     if dim is None:
         raise InputError("this figure compares several models; keep them all when selecting")
     names = [shortened(name) for name in weights[dim].values]
-    has_skill = {"model_skill", "observed", *_FORECASTS} <= set(model)
+    has_skill = {"model_skill", "combined_skill"} <= set(model)
     natural = (9 if has_skill else 6, 2 + 0.36 * len(names))
     remedy = "select some models with sel"
     figure, axes = make_axes(ax, 1, 1 + has_skill, figsize, natural=natural, remedy=remedy)
@@ -97,7 +68,7 @@ def weights_and_skill(
     axes[0].set_xlabel(f"weight in the combination (%){_averaged_over(weights, dim)}")
     if has_skill:
         own = model["model_skill"]
-        skills = np.append(_mean(own, dim), _mean(_combined_skill(model)))
+        skills = np.append(_mean(own, dim), _mean(model["combined_skill"]))
         _bars(axes[1], skills, [COLOURS[5]] * len(names) + [COLOURS[1]], "%.3f")
         axes[1].set_xlabel(f"quantile skill score{_averaged_over(own, dim)}")
     for panel, labels in zip(axes, [names, [*names, "combination"]], strict=False):

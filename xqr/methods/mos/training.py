@@ -37,6 +37,7 @@ _LABELS: Labels = {
     "climatology_share": ("share of the training years at or below the tercile", 0),
     "model_weight": ("share of the model in the variance of the combined forecast", 0),
     "model_skill": ("quantile skill score of the model when calibrated alone", 0),
+    "combined_skill": ("quantile skill score of all the models together", 0),
 }
 _HINDCAST_LABELS: Labels = {
     "hindcast_mean": ("mean of the hindcast", 1),
@@ -206,6 +207,10 @@ def train(target: Observations, x: Hindcasts, recipe: Recipe, cv: CV, floor: Flo
             if len(models) > 1:
                 skills = _own_skills(target, active, x, chain, folds, ending["reference"])
                 model["model_skill"] = on_cells(skills, *models.dims, "quantile")
+                together = skill_score(
+                    ending["prediction"], ending["reference"], by_cell, quantiles
+                )
+                model["combined_skill"] = on_cells(together, "quantile")
             for name, output in fold_outputs(y, len(quantiles)).items():
                 model[name] = on_cells(np.moveaxis(ending.pop(name), 0, -1), *output.sizes)
             if recipe.regularize or recipe.method == "gaussian":  # else that is the reference
