@@ -2,7 +2,7 @@
 
 import glob
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -33,6 +33,11 @@ def loadable_bytes() -> float:
     return min(2.5e8, memory_limit() / 8)
 
 
+def remember_inputs(ctx: click.Context, paths: Iterable[Path]) -> None:
+    """Note files that a command was given, so that no output can replace them."""
+    ctx.meta.setdefault("xqr.inputs", []).extend(paths)
+
+
 class _Input(click.ParamType):
     """A path or pattern, remembered so that no output can replace it."""
 
@@ -40,7 +45,7 @@ class _Input(click.ParamType):
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
         if ctx is not None:
-            ctx.meta.setdefault("xqr.inputs", []).extend(expand(str(value)))
+            remember_inputs(ctx, expand(str(value)))
         return str(value)
 
 

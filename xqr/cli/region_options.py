@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from xqr.cli.inputs import input_paths
+from xqr.cli.inputs import remember_inputs
 from xqr.io.open import open_dataset
 from xqr.io.write import ARRAY_ENDINGS
 
@@ -15,7 +15,7 @@ def _opened(ctx: click.Context, param: click.Parameter, path: str | None) -> Any
     """Open a file of masks, and leave outlines to the method."""
     if path is None:
         return None
-    ctx.meta["xqr.inputs"] = [*input_paths(), Path(path)]  # so that no output replaces it
+    remember_inputs(ctx, [Path(path)])
     if Path(path).suffix.lower() in ARRAY_ENDINGS:
         return ctx.with_resource(open_dataset(path))
     return path

@@ -20,6 +20,11 @@ MISSING_MODELS = "missing_models"  # on a forecast that some of its models had n
 _OF_SEASON = re.compile(r", [JFMASOND]+ (mean|sum|minimum|maximum)$")  # as `seasonal` writes it
 
 
+def joined(*texts: str) -> str:
+    """Join the parts of a title, leaving out the empty ones."""
+    return ", ".join(filter(None, texts))
+
+
 def subject_of(data: Data) -> str:
     """Return what to call the variable that some data, a model or a forecast is of."""
     if is_model(data):
@@ -82,7 +87,7 @@ def heading_of(subject: str, line: Timeline | None = None, lead: int | None = No
     parts = [subject[0].upper() + subject[1:] if is_words else subject]
     if line is not None:
         parts += [periods_text(line), start_text(line, lead)]
-    return ", ".join(filter(None, parts))
+    return joined(*parts)
 
 
 def heading(data: Data, time: Hashable | None = None) -> str:

@@ -13,7 +13,7 @@ from xqr.core.reading.leads import noted_lead
 from xqr.core.reading.thresholds import CLIMATE, UPPER
 from xqr.core.regions.regions import COVER, HINDCAST_SCORES, REGION, is_by_region
 from xqr.core.status import DRY_MASK
-from xqr.core.subject import MISSING_MODELS, period_text, start_text, timeline_of
+from xqr.core.subject import MISSING_MODELS, joined, period_text, start_text, timeline_of
 from xqr.core.units import are_known
 
 _OF_DIAGRAMS = {"bin", "probability"}
@@ -86,8 +86,8 @@ def _periods(chances: xr.DataArray, time: Hashable) -> xr.DataArray:
     lead = noted_lead(chances, time)
     texts = []
     for row in range(len(line)):
-        parts = [period_text(line, row), start_text(line.take(slice(row, row + 1)), lead)]
-        texts.append(", ".join(filter(None, parts)))
+        start = start_text(line.take(slice(row, row + 1)), lead)
+        texts.append(joined(period_text(line, row), start))
     return xr.DataArray(np.array(texts, object), dims=[time])
 
 

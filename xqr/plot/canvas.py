@@ -19,7 +19,6 @@ from xqr.core.time.timeline import Timeline, read_timeline
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MOST_PANELS = 36
 LARGEST = 16.0  # inches: no figure is wider or taller, unless the user sets its size
-LAYERS = ("lead", "season", "month")  # the dimensions along which a result repeats itself
 PANEL_TITLE = "_panel_title"  # a coordinate of texts that name the panels along its dimensions
 
 _TIGHTEST = (0.45, 0.6)  # the shares of its natural width and height that a figure can do with
@@ -47,9 +46,9 @@ def line_colours(count: int) -> list[Any]:
     return list(plt.get_cmap("viridis")(np.linspace(0, 0.92, count)))
 
 
-def joined(*texts: str) -> str:
-    """Join the parts of a title, leaving out the empty ones."""
-    return ", ".join(filter(None, texts))
+def spread_out(count: int, most: int) -> np.ndarray:
+    """Return the places of at most so many of some items, evenly from the first to the last."""
+    return np.unique(np.linspace(0, count - 1, most).round().astype(int))
 
 
 def wrapped(title: str | None, inches: float) -> str:

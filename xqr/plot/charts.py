@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 
 from xqr.core.axes import find_time
 from xqr.core.errors import InputError, listed
+from xqr.core.time.groups import LAYERS
 from xqr.plot.canvas import (
-    LAYERS,
     axis_label,
     axis_values,
     label_of,

@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 
 from xqr.core.errors import InputError
 from xqr.core.model import require_variables
-from xqr.core.subject import heading
-from xqr.plot.canvas import COLOURS, LAYERS, joined, make_axes, put_title, shortened, value_text
+from xqr.core.subject import heading, joined
+from xqr.core.time.groups import LAYERS
+from xqr.plot.canvas import COLOURS, make_axes, put_title, shortened, value_text
 from xqr.plot.leads import mean_over_cells
 from xqr.plot.panels import styled
 from xqr.plot.places import at_cell, place_text

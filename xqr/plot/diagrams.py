@@ -11,16 +11,17 @@ from matplotlib.figure import Figure
 
 from xqr.core.errors import InputError, listed
 from xqr.core.model import require_variables
+from xqr.core.subject import joined
+from xqr.core.time.groups import LAYERS
 from xqr.plot.canvas import (
     COLOURS,
-    LAYERS,
     MOST_PANELS,
     fits,
-    joined,
     label_of,
     make_axes,
     plain,
     put_title,
+    spread_out,
 )
 from xqr.plot.categories import category_colours
 from xqr.plot.panels import slices, styled
@@ -40,13 +41,8 @@ def _along_categories(part: xr.Dataset) -> xr.Dataset:
     return part if "category" in part.dims else part.expand_dims("category")
 
 
-def _named(count: int) -> np.ndarray:
-    """Return the categories that there is room to name, from the lowest to the highest."""
-    return np.unique(np.linspace(0, count - 1, _MOST_NAMED).round().astype(int))
-
-
 def _category_legend(panel: Any, lines: list[Any], place: str, title: str | None = None) -> None:
-    named = [lines[index] for index in _named(len(lines))]
+    named = [lines[index] for index in spread_out(len(lines), _MOST_NAMED)]
     panel.legend(handles=named, frameon=False, fontsize=9, loc=place, title=title, title_fontsize=8)
 
 
@@ -138,7 +134,7 @@ def _tendency(panel: Any, part: xr.Dataset) -> None:
         bars = panel.bar(places + shift, percent, 0.38, color=colour, label=name)
         if len(places) <= _MOST_NAMED:
             panel.bar_label(bars, fmt="%.0f", fontsize=8, padding=1)
-    named = _named(len(places))
+    named = spread_out(len(places), _MOST_NAMED)
     names = [plain(name) for name in part["category"].values[named]]
     slant = {"rotation": 25, "ha": "right"} if len("".join(names)) > 30 else {}
     panel.set_xticks(named, names, fontsize=9, **slant)

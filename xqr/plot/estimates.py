@@ -15,7 +15,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from xqr.core.model import described, require_variables
-from xqr.plot.canvas import COLOURS, LAYERS, MOST_PANELS, label_of, plain
+from xqr.core.time.groups import LAYERS
+from xqr.plot.canvas import COLOURS, MOST_PANELS, label_of, plain
 from xqr.plot.charts import show
 from xqr.plot.maps import map_dims
 from xqr.plot.panels import legend_below, line_style, slices, titled_panels

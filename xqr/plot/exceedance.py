@@ -8,8 +8,9 @@ from matplotlib.figure import Figure
 
 from xqr.core.errors import InputError, listed
 from xqr.core.reading.thresholds import CLIMATE, UPPER
-from xqr.core.subject import subject_of
-from xqr.plot.canvas import COLOURS, LAYERS, joined, label_of, plain
+from xqr.core.subject import joined, subject_of
+from xqr.core.time.groups import LAYERS
+from xqr.plot.canvas import COLOURS, label_of, plain
 from xqr.plot.categories import upper_thresholds
 from xqr.plot.panels import legend_below, line_style, slices, titled_panels
 from xqr.plot.places import place_text

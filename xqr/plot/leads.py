@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 
 from xqr.core.areas import area_weights
 from xqr.core.errors import InputError
-from xqr.plot.canvas import LAYERS, axis_label, axis_values, label_of, line_colours, plain
+from xqr.core.time.groups import LAYERS
+from xqr.plot.canvas import axis_label, axis_values, label_of, line_colours, plain
 from xqr.plot.maps import map_dims
 from xqr.plot.panels import legend_below, line_style, slices, titled_panels
 from xqr.plot.scales import Scale

@@ -12,7 +12,7 @@ from xqr.core.errors import GridError, InputError, listed
 from xqr.core.model import kind_of
 from xqr.core.reading.field import Cells
 from xqr.core.reading.variables import data_names
-from xqr.plot.canvas import LAYERS
+from xqr.core.time.groups import LAYERS
 
 _EXAMPLE = 'mask=scores["rpss"] <= 0'
 _LONGEST_LABEL = 60

@@ -14,8 +14,8 @@ from xqr.core.axes import dim_of
 from xqr.core.errors import InputError, listed
 from xqr.core.reading.field import Field, as_field, common_times
 from xqr.core.reading.thresholds import why_unlike
-from xqr.core.subject import heading_of, period_text, subject_of
-from xqr.plot.canvas import PANEL_TITLE, joined, plain
+from xqr.core.subject import heading_of, joined, period_text, subject_of
+from xqr.plot.canvas import PANEL_TITLE, plain, spread_out
 from xqr.plot.categories import category_colours, upper_thresholds
 from xqr.plot.maps import map_dims, map_panels
 from xqr.plot.masks import on_figure, within_figure
@@ -99,7 +99,7 @@ def observed_category(
     else:
         period = period_text(forecast.timeline, rows.item())
     count = chance.sizes["category"]
-    ticks = np.unique(np.linspace(0, count - 1, _MOST_NAMED).round().astype(int))
+    ticks = spread_out(count, _MOST_NAMED)
     names = [plain(name) for name in chance["category"].values[ticks]]
     defaults: dict[str, Any] = {
         "cmap": ListedColormap(category_colours(count, colors)),

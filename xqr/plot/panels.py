@@ -14,13 +14,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from xqr.core.errors import InputError, listed
+from xqr.core.subject import joined
 from xqr.plot.canvas import (
     MOST_PANELS,
     PANEL_TITLE,
-    joined,
     make_axes,
     plain,
     put_title,
+    spread_out,
     value_text,
 )
 from xqr.plot.scales import SCALE_OPTIONS
@@ -100,7 +101,7 @@ def legend_entries(panel: Any) -> tuple[list[Any], list[str]]:
     handles, names = panel.get_legend_handles_labels()
     if len(names) <= _MOST_ENTRIES:
         return handles, names
-    kept = np.linspace(0, len(names) - 1, _MOST_ENTRIES // 2 + 1).round().astype(int)
+    kept = spread_out(len(names), _MOST_ENTRIES // 2 + 1)
     return [handles[index] for index in kept], [names[index] for index in kept]
 
 

@@ -11,7 +11,9 @@ from xqr.core.arguments import AnyData, Data
 from xqr.core.axes import find, find_time
 from xqr.core.errors import InputError, warn
 from xqr.core.grids import locate, positions, unit_vectors
-from xqr.plot.canvas import LAYERS, joined, value_text
+from xqr.core.subject import joined
+from xqr.core.time.groups import LAYERS
+from xqr.plot.canvas import value_text
 
 _EARTH_RADIUS = 6371.0
 _PLACE_NAMES = ("region", "name", "station_name", "station")

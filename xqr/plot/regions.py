@@ -9,8 +9,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from xqr.core.arguments import Data
+from xqr.core.time.groups import LAYERS
 from xqr.plot.canvas import (
-    LAYERS,
     axis_label,
     axis_values,
     label_of,

@@ -5,8 +5,8 @@ from typing import Any
 import xarray as xr
 from matplotlib.figure import Figure
 
-from xqr.core.subject import heading_of, subject_of
-from xqr.plot.canvas import MOST_PANELS, joined, label_of
+from xqr.core.subject import heading_of, joined, subject_of
+from xqr.plot.canvas import MOST_PANELS, label_of
 from xqr.plot.charts import show
 from xqr.plot.leads import LINE_DIMS, against_lead
 from xqr.plot.maps import count_maps, map_dims

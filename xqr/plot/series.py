@@ -11,16 +11,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from xqr.core.errors import InputError, listed
-from xqr.plot.canvas import (
-    COLOURS,
-    LAYERS,
-    make_axes,
-    period_ticks,
-    plain,
-    put_title,
-    time_values,
-    wrapped,
-)
+from xqr.core.time.groups import LAYERS
+from xqr.plot.canvas import COLOURS, make_axes, period_ticks, plain, put_title, time_values, wrapped
 from xqr.plot.panels import legend_below, line_style, slices
 
 FLAG_STYLE = {

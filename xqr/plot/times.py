@@ -10,9 +10,9 @@ from xqr.core.arguments import AnyData
 from xqr.core.axes import time_coordinate
 from xqr.core.errors import InputError
 from xqr.core.reading.leads import noted_lead
-from xqr.core.subject import heading, heading_of, period_text, start_text, subject_of
+from xqr.core.subject import heading, heading_of, joined, period_text, start_text, subject_of
 from xqr.core.time.timeline import Timeline, read_timeline
-from xqr.plot.canvas import PANEL_TITLE, axis_label, axis_values, joined, value_text
+from xqr.plot.canvas import PANEL_TITLE, axis_label, axis_values, value_text
 
 ROW = "_source_row"  # a coordinate of what `latest` returns: where each time was on its axis
 _MOST_NAMED_LEADS = 6

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -10,7 +9,7 @@ from xqr.core.axes import find_time
 from xqr.core.errors import InputError, warn
 from xqr.core.model import read_model
 from xqr.core.regions.regions import is_by_region
-from xqr.core.subject import MISSING_MODELS, heading, period_text, timeline_of
+from xqr.core.subject import MISSING_MODELS, heading, joined, period_text, timeline_of
 from xqr.core.time.groups import GROUP_DIMS
 from xqr.core.time.timeline import Timeline
 from xqr.io.districts import has_unequal_odds, outlook_table
@@ -18,7 +17,7 @@ from xqr.methods.mos.sources import model_name
 from xqr.methods.scoring.models import as_used, forecast_of, is_validated, out_of_sample
 from xqr.methods.scoring.probabilities import probabilities
 from xqr.methods.scoring.verify import verify
-from xqr.plot.canvas import joined, value_text
+from xqr.plot.canvas import spread_out, value_text
 from xqr.plot.figure import plot
 from xqr.plot.maps import map_dims
 from xqr.regression.apply import each_lead, model_groups
@@ -147,8 +146,7 @@ def _add_forecast(
     _add_outlook(page, latest, scores, request.maps)
     quantiles = _last(_issued(forecast_of(model, x, "a report", True, **options)))
     if map_dims(quantiles):
-        shown = np.unique(np.linspace(0, quantiles.sizes["quantile"] - 1, 3).round().astype(int))
-        quantiles = quantiles.isel(quantile=shown)
+        quantiles = quantiles.isel(quantile=spread_out(quantiles.sizes["quantile"], 3))
         caption = "Quantiles of the forecast. The level is the chance of no more than that amount."
         page.figures([plot(quantiles, "map", **request.maps)], caption)
     table = _add_districts(page, model, x, request, used.attrs.get(MISSING_MODELS, ""))

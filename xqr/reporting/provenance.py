@@ -11,7 +11,9 @@ from xqr.core.reading.origins import file_names
 from xqr.core.settings import Settings
 from xqr.core.status import Status
 from xqr.core.subject import subject_of, timeline_of
-from xqr.core.time.groups import GROUP_DIMS
+from xqr.core.time.groups import LAYERS
+from xqr.core.time.periods import span_years
+from xqr.methods.mos.sources import model_name
 from xqr.regression.design import as_list
 from xqr.reporting.page import Page
 
@@ -45,7 +47,7 @@ def _hindcasts(settings: Settings) -> str:
     for source in settings["hindcasts"]:
         origin = source.get("origin", {})
         details = [origin.get("model"), source["name"], source.get("units")]
-        name = source.get("model", source["name"])
+        name = model_name(source)
         known = ", ".join(dict.fromkeys(filter(None, details)))
         lines.append(known if name == source["name"] else f"{name}: {known}")
     return "\n".join(lines)
@@ -54,7 +56,7 @@ def _hindcasts(settings: Settings) -> str:
 def _years(model: xr.Dataset, settings: Settings) -> str:
     parts = []
     if settings["span"] is not None:
-        first, last = ((key - 1) // 31 // 12 for key in settings["span"]["days"])
+        first, last = span_years(settings["span"])
         parts.append(f"{first} to {last}")
     elif settings["time"] in model.coords:
         parts.append(timeline_of(model, settings["time"]).span)
@@ -68,7 +70,7 @@ def _cells(model: xr.Dataset) -> str:
         return ""
     flags = model["status"].fillna(Status.NO_DATA.value).astype(np.int64)
     # A lead reaches only some of the months, and the others are padding.
-    cells = [dim for dim in flags.dims if dim not in ("lead", *GROUP_DIMS)]
+    cells = [dim for dim in flags.dims if dim not in LAYERS]
     is_fitted = (flags != Status.NO_DATA.value).any(cells).broadcast_like(flags)
     status = flags.values[is_fitted.transpose(*flags.dims).values]
     counts = {str(flag.name).lower(): np.count_nonzero(status & flag) for flag in Status}

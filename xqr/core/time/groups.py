@@ -15,6 +15,7 @@ By: TypeAlias = str | Sequence[str] | None
 
 SEASONS = ("DJF", "MAM", "JJA", "SON")
 GROUP_DIMS = ("season", "month")
+LAYERS = ("lead", *GROUP_DIMS)  # the dimensions along which a result repeats itself
 MONTH_NAMES = (
     *("January", "February", "March", "April", "May", "June"),
     *("July", "August", "September", "October", "November", "December"),

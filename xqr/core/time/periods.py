@@ -97,6 +97,11 @@ def training_span(line: Timeline) -> dict[str, Any] | None:
     return {"days": ends.tolist(), "absent": absent[:1000].tolist(), "count": len(line)}
 
 
+def span_years(span: dict[str, Any]) -> list[int]:
+    """Return the first and the last year of a `training_span`."""
+    return [(date_key - 1) // 31 // 12 for date_key in span["days"]]
+
+
 def count_seen(span: dict[str, Any], line: Timeline) -> int:
     """Return how many times lie within a `training_span`, in years that it has."""
     first, last = span["days"]

@@ -16,12 +16,10 @@ from xqr.core.reading.field import Cells, Field, as_slice
 from xqr.core.regions.pool import Part, Pool
 from xqr.core.regions.regions import Regions
 from xqr.core.time.folds import Forward, Withhold
-from xqr.core.time.groups import GROUP_DIMS
+from xqr.core.time.groups import LAYERS
 from xqr.core.time.timeline import Timeline
 from xqr.methods.scoring.carried import Carried
 from xqr.methods.scoring.climate import Record
-
-LAYERS = ("lead", *GROUP_DIMS)
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from xqr.core.model import labelled, quantile_coord
 from xqr.core.reading.field import as_slice
 from xqr.core.regions.regions import Regions, RegionSource
 from xqr.core.status import Status
-from xqr.core.time.groups import By
+from xqr.core.time.groups import LAYERS, By
 from xqr.methods.scoring.evidence import (
     Resampling,
     direction_terms,
@@ -24,7 +24,7 @@ from xqr.methods.scoring.evidence import (
     skill_interval,
 )
 from xqr.methods.scoring.lineup import score_forecast
-from xqr.methods.scoring.operands import LAYERS, Scoring
+from xqr.methods.scoring.operands import Scoring
 from xqr.regression.crossval import check_loss
 from xqr.regression.cycle import CycleCheck
 from xqr.regression.significance import FEWEST_BEYOND, false_discovery, thin_tail

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from xqr.core.arguments import Data, check_choice
 from xqr.core.axes import find_time
 from xqr.core.reading.field import as_field, common_times
-from xqr.core.subject import SUBJECT, heading
-from xqr.plot.canvas import COLOURS, joined, label_of
+from xqr.core.subject import SUBJECT, heading, joined
+from xqr.plot.canvas import COLOURS, label_of
 from xqr.plot.charts import show
 from xqr.plot.maps import count_maps, map_dims
 from xqr.plot.places import at_cell, place_text

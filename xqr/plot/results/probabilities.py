@@ -11,17 +11,10 @@ from matplotlib.figure import Figure
 from xqr.core.arguments import Data, check_choice
 from xqr.core.axes import find_time
 from xqr.core.errors import InputError
-from xqr.core.subject import heading
+from xqr.core.subject import heading, joined
+from xqr.core.time.groups import LAYERS
 from xqr.core.time.timeline import read_timeline
-from xqr.plot.canvas import (
-    LAYERS,
-    MOST_PANELS,
-    joined,
-    period_ticks,
-    plain,
-    time_values,
-    value_texts,
-)
+from xqr.plot.canvas import MOST_PANELS, period_ticks, plain, time_values, value_texts
 from xqr.plot.categories import category_colours
 from xqr.plot.charts import show
 from xqr.plot.exceedance import exceedance_curves
