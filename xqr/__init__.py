@@ -20,7 +20,9 @@ from xqr.methods.outreach.choose_outreach import choose_outreach
 from xqr.methods.outreach.memory_extent import memory_extent
 from xqr.methods.outreach.outreach import outreach
 from xqr.methods.outreach.wedge import wedge
-from xqr.methods.predict import predict
+from xqr.methods.predict.bands import bands
+from xqr.methods.predict.predict import predict
+from xqr.methods.predict.simulate import simulate
 from xqr.methods.reconstruct.reconstruct import reconstruct
 from xqr.methods.scoring.extrapolation import extrapolation
 from xqr.methods.scoring.extremes import extremes
@@ -46,6 +48,7 @@ __all__ = [
     "Withhold",
     "__version__",
     "area_mean",
+    "bands",
     "cca",
     "choose_outreach",
     "climatology",
@@ -70,6 +73,7 @@ __all__ = [
     "reseasonalize",
     "seasonal",
     "set_options",
+    "simulate",
     "skill",
     "slope_difference",
     "to_cpt",

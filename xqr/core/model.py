@@ -12,7 +12,7 @@ import xarray as xr
 from xqr.core.arguments import Data, Floats
 from xqr.core.errors import InputError, listed
 from xqr.core.settings import FORMAT, Settings, read_settings, without_traits, write_settings
-from xqr.core.status import describe_status, warn_of_status
+from xqr.core.status import Status, describe_status, warn_of_status
 from xqr.core.units import ANOMALY
 
 VERSION = version("xarray-qr")
@@ -31,11 +31,19 @@ _SETTING_LABELS = {
 _OF_THE_TARGET = ("prediction", "quantile_prediction", "held_out", "observed")
 MATCHING = ("hindcasts", "pairing")  # the attributes that tell a user what was fitted on what
 
-# What a regression keeps for `validate` and `extrapolation`, and no user came for.
+# What a regression keeps for the functions that take a model, and no user came for.
 INTERNAL = (
     *("calibration_mean", "calibration_sst", "calibration_sse", "n_parameters", "max_leverage"),
     *("leverage_factor", "training_design", "training_rows", "training_mean", "fold"),
-    "press_reference",
+    *(
+        "press_reference",
+        "term_mean",
+        "term_std",
+        "training_months",
+        "covariance",
+        "covariance_dof",
+    ),
+    *("training_level", "margins", "simulation_floor"),
     # What `mos` keeps in order to fit again.
     *("training_target", "training_hindcast", "training_stamp", "training_label", "training_sum"),
     *("training_lat", "training_lon", "training_area", "training_place", "hindcast_area"),
@@ -120,7 +128,9 @@ def _writable(result: xr.Dataset) -> xr.Dataset:
                 variable.encoding = {"_FillValue": None}  # CF allows no gaps in an axis
     if "status" in result.data_vars:
         result["status"] = describe_status(result["status"]).variable
-        warn_of_status(result["status"])
+        # The lowest levels of a whole distribution of rain lie on zero, as they should.
+        is_whole = "training_level" in result
+        warn_of_status(result["status"], is_whole * Status.ALL_CENSORED.value)
     return result
 
 
@@ -155,7 +165,8 @@ def _as_it_stands(model: xr.Dataset, settings: Settings) -> Settings:
     if born_with is not None and not set(map(str, model.coords)) <= set(born_with):
         # It may be one of several that were joined, under the attributes of the first.
         timing = ("months", "lead", "starts", "labels", "period", "level", "basis")
-        settings = without_traits(settings, *timing) | {"stamp": None, "span": None}
+        settings = without_traits(settings, *timing) | dict.fromkeys(("stamp", "span"))
+        settings["training_months"] = None
     return settings
 
 

@@ -16,6 +16,7 @@ Settings: TypeAlias = dict[str, Any]
 _DEFAULTS: dict[str, Any] = {
     **dict.fromkeys(("target", "time", "statistic", "by", "cv", "regrid", "censor", "direction")),
     **dict.fromkeys(("lag", "stamp", "anomaly", "span", "coordinates", "local", "subject")),
+    **dict.fromkeys(("plain_terms", "splines", "harmonics", "on", "calendar", "training_months")),
     "traits": {},
     **dict.fromkeys(("cells", "terms", "hindcasts"), ()),
 }

@@ -40,7 +40,8 @@ _EXPLANATIONS = {
     Status.ALL_CENSORED: "have a quantile that never rises above the censoring point",
     Status.THIN_TAIL: "have too few values beyond a quantile to test it, so its interval is NaN",
     Status.SEASONAL_CYCLE: (
-        "have a seasonal cycle that distorts the answer (use deseasonalize first, or by='month')"
+        "have a seasonal cycle that distorts the answer (pass harmonics=2 or by='month', or use "
+        "deseasonalize first)"
     ),
     Status.ROUNDED: (
         "have coarsely rounded values, which distort an exact fit (pass dither=True to spread "
@@ -67,11 +68,11 @@ def describe_status(status: xr.DataArray) -> xr.DataArray:
     return described
 
 
-def warn_of_status(status: xr.DataArray) -> None:
-    """Sum up the flagged cells in one warning. A lazy result is not computed for it."""
+def warn_of_status(status: xr.DataArray, ordinary: int = 0) -> None:
+    """Sum up the flagged cells in one warning, unless that would compute a lazy result."""
     if status.chunks is not None:
         return
-    values = status.values
+    values = status.values & ~ordinary
     counts = {text: np.count_nonzero(values & flag) for flag, text in _EXPLANATIONS.items()}
     found = [f"{count} {text}" for text, count in counts.items() if count]
     if (values & Status.NO_DATA).all():

@@ -8,16 +8,15 @@ from xqr.kernels.jit import Floats, Ints, kernel
 from xqr.kernels.solver import Solver, load, new_solver, reweight, solve
 
 
-def bootstrap_variance(
+def bootstrap_coefficients(
     x: Floats, y: Floats, w: Floats, quantiles: Floats, block: Ints, draws: Floats
 ) -> Floats:
-    """Return variances laid out as the sandwich's. In draw d, row i weighs draws[d, block[i]]."""
-    (_, p, n), levels = x.shape, len(quantiles)
-    variance = np.full((len(y), levels, levels, p), np.nan)
-    coef = np.empty((levels, len(draws), p))
+    """Return (cell, quantile, draw, term). In draw d, row i weighs draws[d, block[i]]."""
+    _, p, n = x.shape
+    coef = np.full((len(y), len(quantiles), len(draws), p), np.nan)
     x, y, w, quantiles, draws = map(plain, (x, y, w, quantiles, draws))
-    reweighted_fits(new_solver(n, p), x, y, w, quantiles, draws, block, np.empty(n), coef, variance)
-    return variance
+    reweighted_fits(new_solver(n, p), x, y, w, quantiles, draws, block, np.empty(n), coef)
+    return coef
 
 
 @kernel
@@ -31,9 +30,8 @@ def reweighted_fits(
     block: Ints,
     weight: Floats,
     coef: Floats,
-    variance: Floats,
 ) -> None:
-    """Fill the result of `bootstrap_variance`, keeping the draws of one cell at a time."""
+    """Fill the result of `bootstrap_coefficients`."""
     for cell in range(len(y)):
         cell_w = w[cell % len(w)]
         if load(solver, x[cell % len(x)], y[cell], cell_w, len(y) < 0) & UNFITTED:
@@ -43,16 +41,4 @@ def reweighted_fits(
                 for i in range(len(weight)):
                     weight[i] = cell_w[i] * draws[d, np.uint64(block[i])]
                 reweight(solver, weight)
-                solve(solver, quantiles[a], coef[a, d])
-            for b in range(a + 1):
-                for j in range(x.shape[1]):
-                    count, mean, squares = 0, 0.0, 0.0
-                    for d in range(len(draws)):
-                        value = coef[a, d, j] - (coef[b, d, j] if b < a else 0.0)
-                        if not np.isnan(value):
-                            count += 1
-                            step = value - mean
-                            mean += step / count
-                            squares += step * (value - mean)
-                    if 2 * count > len(draws):
-                        variance[cell, a, b, j] = variance[cell, b, a, j] = squares / (count - 1)
+                solve(solver, quantiles[a], coef[cell, a, d])

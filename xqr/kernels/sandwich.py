@@ -1,6 +1,7 @@
 """Standard errors of quantile coefficients, from a sandwich clustered by blocks of rows.
 
 All work is in the cell's orthonormal basis, where the bread is close to a multiple of the identity.
+A direction is a combination of the coefficients: first those tested, then the axes of the basis.
 """
 
 from typing import NamedTuple
@@ -38,24 +39,26 @@ class Work(NamedTuple):
     weight: Floats
     residual: Floats
     row: Floats
-    totals: Floats  # (3, term): sums over the blocks
+    totals: Floats  # (5, direction): three sums over the blocks, and two of one block
+    directions: Floats  # (axis, direction)
     gram: Floats  # of the basis under the weights
-    stretch: Floats  # (term, block): undoes the pull of each block on its own residuals
+    stretch: Floats  # (direction, block): undoes the pull of each block on its own residuals
     bread: Floats
-    gain: Floats  # from a score in the basis to the change of each coefficient
-    scores: Floats  # (term, block)
-    influence: Floats  # (quantile, term, block)
+    gain: Floats  # from a score in the basis to the change in each direction
+    scores: Floats  # (axis, block)
+    influence: Floats  # (quantile, direction, block)
 
 
 class Errors(NamedTuple):
     """The results for a block of cells."""
 
-    variance: Floats  # (cell, quantile, quantile, term): of differences; own on the diagonal
+    variance: Floats  # (cell, quantile, quantile, direction): of differences; own on the diagonal
     lagged: Floats  # likewise, but the products of neighbouring blocks; may be empty
-    alone: Floats  # (cell, quantile, term): the own variance, were the rows independent
-    dof: Floats  # (cell, term)
-    inflation: Floats  # (cell, term): of a variance, for the fit's pull on the residuals
+    alone: Floats  # (cell, quantile, direction): the own variance, were the rows independent
+    dof: Floats  # (cell, direction)
+    inflation: Floats  # (cell, direction): of a variance, for the fit's pull on the residuals
     n_blocks: Floats  # (cell,): those with data
+    covariance: Floats  # (cell, quantile, axis, axis)
 
 
 @inlined
@@ -67,22 +70,37 @@ def _span_dot(a: Floats, b: Floats, start: int, stop: int) -> float:
 
 
 @inlined
-def _block_shares(basis: Basis, work: Work, start: int, stop: int, own: Floats) -> None:
-    """Find a block's `own` share of each variance, and in `work.gain` its pull on the fit."""
-    p, q, products, pull = len(basis.q), basis.q, work.bread, work.gain
+def _aim(basis: Basis, tested: Floats, directions: Floats) -> None:
+    """Express the `tested` combinations of the terms in the basis, and then each of its axes."""
+    p, count = len(basis.q), len(tested)
+    for k in range(p):
+        for j in range(count):
+            directions[k, j] = dot(basis.factor[k], tested[j], k + 1)
+        for j in range(p):
+            directions[k, count + j] = 1.0 if j == k and basis.factor[k, k] > 0 else 0.0
+
+
+@inlined
+def _block_shares(basis: Basis, work: Work, start: int, stop: int) -> None:
+    """Find a block's own share of each variance, and the square of its pull on the fit."""
+    p, width = work.directions.shape
+    q, products, directions = basis.q, work.bread, work.directions
+    own, pulled, pull = work.totals[3], work.totals[4], work.gain[0]
     for j in range(p):
         for k in range(j + 1):
             products[j, k] = products[k, j] = _span_dot(q[j], q[k], start, stop)
-    for j in range(p):
-        for m in range(p):
-            pull[j, m] = 0.0
-        for k in range(j, p):
-            share = basis.factor[k, j]
-            for m in range(p):
-                pull[j, m] += share * products[k, m]
-        own[j] = 0.0
-        for k in range(j, p):
-            own[j] += basis.factor[k, j] * pull[j, k]
+    for j in range(width):
+        own[j] = pulled[j] = 0.0
+    for m in range(p):
+        for j in range(width):
+            pull[j] = 0.0
+        for k in range(p):
+            share = products[m, k]
+            for j in range(width):
+                pull[j] += share * directions[k, j]
+        for j in range(width):
+            own[j] += pull[j] * directions[m, j]
+            pulled[j] += pull[j] * pull[j]
 
 
 @routine
@@ -90,14 +108,16 @@ def _weigh_blocks(
     basis: Basis, work: Work, w: Floats, starts: Ints, out: Errors, cell: int
 ) -> None:
     """Find the corrections for few blocks, as if errors were independent; count those blocks."""
-    p, n, q, own = len(basis.q), len(w), basis.q, work.row
+    p, n, q, width = len(basis.q), len(w), basis.q, out.dof.shape[1]
+    own, pulled = work.totals[3], work.totals[4]
     total, squares, visible = work.totals[0], work.totals[1], work.totals[2]
     uneven = 0.0
     for i in range(n):
         work.weight[i] = w[i] if basis.used[i] > 0 else 0.0
         uneven += abs(work.weight[i] - basis.used[i])
-    for j in range(p):
+    for j in range(width):
         total[j] = squares[j] = visible[j] = 0.0
+    for j in range(p):
         for k in range(j + 1):
             if uneven > 0:
                 work.gram[j, k] = weighted_dot(q[j], q[k], work.weight, n)
@@ -106,14 +126,14 @@ def _weigh_blocks(
     out.n_blocks[cell] = 0
     for g in range(len(starts) - 1):
         out.n_blocks[cell] += _span_dot(basis.used, basis.used, starts[g], starts[g + 1]) > 0
-        _block_shares(basis, work, starts[g], starts[g + 1], own)
-        for j in range(p):
-            left = max(own[j] - dot(work.gain[j], work.gain[j], p), 0.01 * own[j])
+        _block_shares(basis, work, starts[g], starts[g + 1])
+        for j in range(width):
+            left = max(own[j] - pulled[j], 0.01 * own[j])
             work.stretch[j, g] = np.sqrt(own[j] / left) if own[j] > 0 else 1.0
             total[j] += own[j]
             squares[j] += own[j] * own[j]
             visible[j] += left
-    for j in range(p):
+    for j in range(width):
         out.dof[cell, j] = total[j] * visible[j] / squares[j]
         out.inflation[cell, j] = total[j] / visible[j]
 
@@ -168,7 +188,7 @@ def _influence(
     out: Floats,
     alone: Floats,
 ) -> None:
-    """Write how much each block moves each coefficient, and what variance rows `alone` give it."""
+    """Write how far each block moves each direction, and the variance of rows `alone`."""
     q, y, residual, weight, row = basis.q, basis.y, work.residual, work.weight, work.row
     p, n, count = len(q), len(residual), basis.summary[COUNT]
     _find_fit(basis, coef, row, residual)
@@ -185,7 +205,7 @@ def _influence(
         below += mass if error < -tie else 0.0
         ties -= 1.0 if abs(error) > tie else 0.0
     if ties >= count:
-        for j in range(p):
+        for j in range(len(out)):
             for g in range(len(starts) - 1):
                 out[j, g] = 0.0
         return
@@ -204,7 +224,7 @@ def _influence(
         for k in range(j + 1):
             found = local * weighted_dot(q[j], q[k], row, n)
             work.bread[j, k] = 0.75 / width * (found + (1 - local) * mass / total * work.gram[j, k])
-    solve_symmetric(work.bread, basis.factor, work.gain)
+    solve_symmetric(work.bread, work.directions, work.gain)
 
     # Rows on the fit share what makes the scores add up to zero.
     balance = ((1 - tau) * below - tau * above) / max(total - above - below, 1e-300)
@@ -217,7 +237,7 @@ def _influence(
     for k in range(p):
         for g in range(len(starts) - 1):
             work.scores[k, g] = _span_dot(row, q[k], starts[g], starts[g + 1])
-    for j in range(p):
+    for j in range(len(out)):
         for g in range(len(starts) - 1):
             out[j, g] = 0.0
         alone[j] = 0.0
@@ -243,6 +263,18 @@ def _products(z: Floats, lag: int, out: Floats) -> None:
                 out[a, b, j] = out[b, a, j] = total
 
 
+@inlined
+def _covariance(z: Floats, out: Floats) -> None:
+    """Sum the products of the blocks' influences along the axes, which come last."""
+    levels, width, blocks = z.shape
+    p = out.shape[1]
+    for a in range(levels):
+        for j in range(p):
+            for k in range(j + 1):
+                total = dot(z[a, width - p + j], z[a, width - p + k], blocks)
+                out[a, j, k] = out[a, k, j] = total
+
+
 @kernel
 def clustered_errors(
     basis: Basis,
@@ -252,6 +284,7 @@ def clustered_errors(
     w: Floats,
     coef: Floats,
     every: Bools,
+    tested: Floats,
     quantiles: Floats,
     windows: Floats,
     starts: Ints,
@@ -267,10 +300,11 @@ def clustered_errors(
         if np.isnan(coef[cell, 0, 0]):
             continue
         if weighed < 0:
+            _aim(basis, tested, work.directions)
             _weigh_blocks(basis, work, w[cell % len(w)], starts, out, cell)
             weighed = cell
         out.n_blocks[cell] = out.n_blocks[weighed]
-        for j in range(x.shape[1]):
+        for j in range(out.dof.shape[1]):
             out.dof[cell, j] = out.dof[weighed, j]
             out.inflation[cell, j] = out.inflation[weighed, j]
         floor = _tied_floor(basis)
@@ -278,6 +312,7 @@ def clustered_errors(
             level, window, alone = quantiles[a], windows[cell, a], out.alone[cell, a]
             _influence(basis, work, coef[cell, a], level, window, floor, starts, z[a], alone)
         _products(z, 0, out.variance[cell])
+        _covariance(z, out.covariance[cell])
         if len(out.lagged):
             _products(z, 1, out.lagged[cell])
 
@@ -287,26 +322,46 @@ def sandwich_errors(
     y: Floats,
     w: Floats,
     coef: Floats,
+    tested: Floats,
     quantiles: Floats,
     windows: Floats,
     starts: Ints,
     *,
     lagged: bool,
-    factor: bool,
 ) -> tuple[Errors, dict[str, Floats]]:
     """Return the errors of `coef` from `fit_cells`, with block g in rows starts[g]:starts[g + 1].
 
-    `windows` (cell, quantile) is how many rows the estimate of the density should rest on. What
-    `calibrate` returns comes with them, since it needs the same basis.
+    `tested` is (combination, term). `windows` (cell, quantile) is how many rows the estimate of the
+    density should rest on. What `calibrate` returns comes with them, since it needs the same basis.
     """
     (_, p, n), cells, levels, blocks = x.shape, len(y), len(quantiles), len(starts) - 1
-    square, by_block, pairs = (p, p), (p, blocks), (levels, levels, p)
-    shapes = [n, n, n + p, (3, p), square, by_block, square, square, by_block, (levels, *by_block)]
-    results = [(cells, *pairs), (cells * lagged, *pairs), (cells, levels, p)]
-    results += [(cells, p), (cells, p), (cells,)]
-    out = Errors(*(np.full(shape, np.nan) for shape in results))  # type: ignore[call-overload]
-    work = Work(*map(np.zeros, shapes))  # type: ignore[arg-type]
-    x, y, w, coef, quantiles, windows = map(plain, (x, y, w, coef, quantiles, windows))
-    basis, every, sums = new_basis(n, p), np.ones(p, np.bool_), new_sums(coef, factor)
-    clustered_errors(basis, work, x, y, w, coef, every, quantiles, windows, starts, out, sums)
+    width = len(tested) + p
+    work = Work(
+        weight=np.zeros(n),
+        residual=np.zeros(n),
+        row=np.zeros(n + p),
+        totals=np.zeros((5, width)),
+        directions=np.zeros((p, width)),
+        gram=np.zeros((p, p)),
+        stretch=np.zeros((width, blocks)),
+        bread=np.zeros((p, p)),
+        gain=np.zeros((p, width)),
+        scores=np.zeros((p, blocks)),
+        influence=np.zeros((levels, width, blocks)),
+    )
+    out = Errors(
+        variance=np.full((cells, levels, levels, width), np.nan),
+        lagged=np.full((cells * lagged, levels, levels, width), np.nan),
+        alone=np.full((cells, levels, width), np.nan),
+        dof=np.full((cells, width), np.nan),
+        inflation=np.full((cells, width), np.nan),
+        n_blocks=np.full(cells, np.nan),
+        covariance=np.full((cells, levels, p, p), np.nan),
+    )
+    x, y, w, coef = map(plain, (x, y, w, coef))
+    tested, quantiles, windows = map(plain, (tested, quantiles, windows))
+    basis, every, sums = new_basis(n, p), np.ones(p, np.bool_), new_sums(coef, True)
+    clustered_errors(
+        basis, work, x, y, w, coef, every, tested, quantiles, windows, starts, out, sums
+    )
     return out, named_sums(sums)

@@ -20,7 +20,7 @@ from xqr.core.time.timeline import Timeline
 from xqr.methods.downscale.downscale import Criterion, Penalty, Pool, downscale
 from xqr.methods.fit import fit
 from xqr.methods.least_squares.least_squares import least_squares
-from xqr.methods.predict import predict
+from xqr.methods.predict.predict import predict
 from xqr.methods.scoring.extremes import Threshold, extremes
 from xqr.regression.design import Predictors, predictor_arrays, predictor_field
 from xqr.regression.problem import prepare

@@ -16,6 +16,7 @@ from xqr.core.cells.regrid import Regrid
 from xqr.core.model import make_model
 from xqr.core.reading.lags import Lag, check_lag
 from xqr.core.settings import Settings
+from xqr.core.terms import Splines, check_harmonics
 from xqr.core.time.folds import CV
 from xqr.core.time.groups import By
 from xqr.regression.autoregression.estimation import check_order
@@ -31,6 +32,8 @@ def fit(
     predictors: Predictors,
     quantiles: Quantiles = DEFAULT_QUANTILES,
     *,
+    harmonics: int | None = None,
+    splines: Splines = None,
     by: By = None,
     cv: CV = None,
     weights: Weights = None,
@@ -44,6 +47,7 @@ def fit(
     samples: int | None = None,
     block: int | None = None,
     seed: int = 0,
+    keep_levels: bool = True,
     regrid: Regrid = None,
     lag: Lag = None,
     target: Name = None,
@@ -64,6 +68,14 @@ def fit(
         each cell; its other dimensions become terms. Ensemble members are averaged.
     quantiles : float or list of float
         Levels strictly between 0 and 1.
+    harmonics : int, optional
+        Let every coefficient vary smoothly through the year: each term is also multiplied by so
+        many annual cosines and sines, as in "cos1" and "humidity*cos1". Two suit most climates.
+    splines : mapping or int, optional
+        Degrees of freedom by name, as in ``{"humidity": 4}``, or one number for all predictors.
+        The response to each is then a natural cubic spline, with knots at even quantiles of the
+        training rows, and linear beyond them. The predictor's own term is the slope below the
+        first knot, and "humidity[knot=1]" the change of slope around the next.
     by : "season", "month" or list of seasons, optional
         Fit each group apart, along a new dimension.
     cv : "loo" or a scheme, optional
@@ -91,6 +103,8 @@ def fit(
         As in `trend`.
     seed : int
         Seeds the bootstrap and the dither.
+    keep_levels : bool
+        With ten quantiles or more, keep what `simulate` needs: a byte for each time and cell.
     regrid : "nearest" or "linear", optional
         How to bring a predictor on another grid to the target's cells.
     lag : int or mapping, optional
@@ -104,9 +118,9 @@ def fit(
     -------
     Dataset
         A model with ``coef(quantile, term, cells)``, whose first term is "intercept", ``status``
-        and ``n_obs``. With `cv`, also ``prediction``, ``observed`` and ``reference``. With `ar`,
-        also ``ar_coef``, ``ar_order`` and diagnostics; `predict` then takes ``observed``,
-        ``direction`` and ``widen``.
+        and ``n_obs``. With `cv`, also ``prediction``, ``observed`` and ``reference``. With
+        `splines`, also ``knots``. With `ar`, also ``ar_coef``, ``ar_order`` and diagnostics;
+        `predict` then takes ``observed``, ``direction`` and ``widen``.
 
     References
     ----------
@@ -121,16 +135,19 @@ def fit(
     levels = check_quantiles(quantiles)
     check_choice("regularize", regularize or False, (False, True))
     check_order(0 if ar is None or ar is False else ar, ar_steps)
-    lag = check_lag(lag)
+    check_choice("keep_levels", keep_levels, (False, True))
+    lag, n_harmonics = check_lag(lag), check_harmonics(harmonics)
     settings: Settings = {"by": by, "cv": cv, "regrid": regrid, "lag": lag}
     settings |= {"censor": censor, "ar": ar or None, "ar_steps": ar_steps}
     settings |= {"regularize": regularize or None, "dither": check_dither(dither)}
     settings |= interval_options(confidence, interval, samples, block, seed)
+    settings["keep_levels"] = keep_levels
 
     def estimate(x: Predictors) -> xr.Dataset:
         regression = prepare(
             data, x, target=target, dim=dim, weights=weights, regrid=regrid, lag=lag
         )
+        regression = regression.expanded(splines, n_harmonics)
         settings.update(regression.settings())
         return fit_quantiles(regression, levels, settings)
 

@@ -10,16 +10,16 @@ import xarray as xr
 from xqr.core.arguments import Data
 from xqr.core.errors import InputError, listed
 from xqr.core.model import read_model
-from xqr.core.reading.field import Field
-from xqr.methods.downscale.runs import predict_downscaled
+from xqr.methods.downscale.prediction import predict_downscaled
 from xqr.methods.least_squares.least_squares import predict_mean
 from xqr.methods.modes.cca import predict_cca
 from xqr.methods.mos.forecast import predict_mos, refit
 from xqr.methods.outreach.wedge import predict_band
 from xqr.methods.reconstruct.prediction import mode_design, predict_reconstruction
-from xqr.regression.apply import new_design, predict_linear, predict_trend, time_design
+from xqr.regression.apply import predict_linear
 from xqr.regression.autoregression.prediction import predict_autoregressive
-from xqr.regression.design import Design
+from xqr.regression.lines import predict_trend, read_trend
+from xqr.regression.runs import Run, read_run
 
 
 @dataclass(frozen=True)
@@ -29,8 +29,8 @@ class Kind:
     made_by: str
     # predict(model, settings, x, *, options) sees one lead, and leaves sorting to `xqr.predict`.
     predict: Callable[..., xr.DataArray] | None = None
-    # design(model, settings, x, dim, regrid) gives the terms in which leverage is measured.
-    design: Callable[..., tuple[Design, Field]] | None = None
+    # design(model, settings, x, dim, regrid, baseline) gives the terms of `coef`, or of leverage.
+    design: Callable[..., Run] | None = None
     out_of_sample: str | None = None  # the variable that predicts times its fit has not seen
     mean: str | None = None  # the variable with the target's mean, or all of it, in training
     # refit(model, x=None, *, average=None, dim=None) fits again, from what the model keeps.
@@ -45,11 +45,11 @@ class Kind:
 _MEAN = "calibration_mean"
 
 KINDS = {
-    "fit": Kind("fit", predict_linear, new_design, "prediction", _MEAN),
-    "trend": Kind("trend", predict_trend, time_design, "prediction", _MEAN),
-    "autoregression": Kind("fit", predict_autoregressive, new_design, "prediction", _MEAN),
-    "least_squares": Kind("least_squares", predict_mean, new_design, "prediction", _MEAN),
-    "downscale": Kind("downscale", predict_downscaled, new_design, "prediction", _MEAN),
+    "fit": Kind("fit", predict_linear, read_run, "prediction", _MEAN),
+    "trend": Kind("trend", predict_trend, read_trend, "prediction", _MEAN),
+    "autoregression": Kind("fit", predict_autoregressive, read_run, "prediction", _MEAN),
+    "least_squares": Kind("least_squares", predict_mean, read_run, "prediction", _MEAN),
+    "downscale": Kind("downscale", predict_downscaled, read_run, "prediction", _MEAN),
     "reconstruction": Kind("reconstruct", predict_reconstruction, mode_design, "held_out", _MEAN),
     "mos": Kind("mos", predict_mos, out_of_sample="prediction", mean="observed_mean", refit=refit),
     "cca": Kind("cca", predict_cca, mean="y_center"),

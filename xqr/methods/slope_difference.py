@@ -6,6 +6,7 @@ import xarray as xr
 from xqr.core.arguments import Floats, check_share
 from xqr.core.errors import InputError
 from xqr.core.model import described, make_result, read_model, require_variables
+from xqr.core.time.cycle import DAY_OF_YEAR
 from xqr.regression.significance import false_discovery, t_test
 
 
@@ -42,7 +43,8 @@ def slope_difference(model: xr.Dataset, quantile: float, versus: float = 0.5) ->
     -------
     Dataset
         ``difference``, ``difference_lower``, ``difference_upper``, ``pvalue`` and ``significant``
-        per cell and, for `fit`, per term besides the intercept.
+        per cell and, for `fit`, per term besides the intercept. A trend with harmonics has them by
+        day of the year.
 
     References
     ----------
@@ -87,6 +89,6 @@ def slope_difference(model: xr.Dataset, quantile: float, versus: float = 0.5) ->
         "difference_lower": described(lower, f"lower end of the {band}", units),
         "difference_upper": described(upper, f"upper end of the {band}", units),
         "pvalue": described(pvalue, "two-sided p-value"),
-        "significant": false_discovery(pvalue, settings["cells"], 1 - confidence),
+        "significant": false_discovery(pvalue, [*settings["cells"], DAY_OF_YEAR], 1 - confidence),
     }
     return make_result(xr.Dataset(result), "slope_difference", model)

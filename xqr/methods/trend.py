@@ -5,20 +5,56 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import DEFAULT_QUANTILES, Data, Name, Quantiles, check_quantiles
-from xqr.core.errors import warning_once
+from xqr.core.arguments import (
+    DEFAULT_QUANTILES,
+    Data,
+    Name,
+    Quantiles,
+    check_choice,
+    check_quantiles,
+)
+from xqr.core.errors import warn, warning_once
 from xqr.core.model import described, make_model
 from xqr.core.settings import Settings
+from xqr.core.terms import check_harmonics
+from xqr.core.time.cycle import DAY_OF_YEAR
 from xqr.core.time.folds import CV
 from xqr.core.time.groups import By
-from xqr.core.units import per
+from xqr.core.units import are_known, per
+from xqr.regression.cycle import CycleCheck
+from xqr.regression.daily import DailySlopes
 from xqr.regression.design import Design
 from xqr.regression.estimators import fit_quantiles
 from xqr.regression.intervals import Method, interval_options
-from xqr.regression.problem import Weights, prepare_alone
+from xqr.regression.problem import Regression, Weights, on_slow_series, prepare_alone, target_name
 from xqr.regression.ties import Dither, check_dither
 
 _FIRST = ("slope", "slope_lower", "slope_upper", "significant", "pvalue", "standard_error")
+
+
+def _warn_of_cycle(regression: Regression) -> None:
+    """Notice a seasonal cycle in `on`, whose slope would be that of the target's own cycle."""
+    check = CycleCheck.of(regression.y.timeline)
+    part = regression.design.parts[-1]
+    if check is not None and part.chunks is None:
+        series = part[-1].transpose(..., "_row").values.reshape(-1, part.sizes["_row"])
+        if check.is_common(series):
+            warn(
+                f"{regression.design.terms[1]!r} has a seasonal cycle, which would pass for its "
+                "effect; pass its annual means, or its anomalies"
+            )
+
+
+def _slope_label(regression: Regression, on: str | None) -> tuple[str, str]:
+    """Return the long name and the units of the slope."""
+    y = regression.y
+    if on is None:
+        return f"trend of {y.name} per decade", per(y.units, "(10 year)")
+    units = regression.design.units[on]
+    if not are_known(units) or units == "1":
+        return f"change of {y.name} per unit of {on}", y.units
+    ratio = per(y.units, units if units.isalnum() else f"({units})") if y.units else ""
+    return f"change of {y.name} per {units} of {on}", ratio
 
 
 @warning_once
@@ -26,6 +62,8 @@ def trend(
     data: Data,
     quantiles: Quantiles = DEFAULT_QUANTILES,
     *,
+    on: str | Data | None = None,
+    harmonics: int | None = None,
     by: By = None,
     cv: CV = None,
     weights: Weights = None,
@@ -36,14 +74,15 @@ def trend(
     samples: int | None = None,
     block: int | None = None,
     seed: int = 0,
+    keep_levels: bool = True,
     target: Name = None,
     dim: Name = None,
 ) -> xr.Dataset:
     """Fit a straight line through time to the quantiles of every cell.
 
     Each quantile is ``intercept + slope (year - origin) / 10``, by quantile regression. The origin
-    is the start of the record's middle year. Remove the seasonal cycle first, or pass `by`:
-    one that would distort the slope gets a warning and a status.
+    is the start of the record's middle year. Pass `harmonics` or `by`, or remove the seasonal cycle
+    first: one that would distort the slope gets a warning and a status.
 
     Parameters
     ----------
@@ -51,9 +90,16 @@ def trend(
         The target.
     quantiles : float or list of float
         Levels strictly between 0 and 1.
+    on : str, DataArray or Dataset, optional
+        A slow series to take the place of time, such as global temperature. Each quantile is then
+        ``intercept + slope on``. A time takes the value of the year or month that holds it, and a
+        finer series is averaged; times that it does not cover are left out.
+    harmonics : int, optional
+        Let the intercept and the slope vary smoothly through the year, by so many annual cosines
+        and sines. The slope and its tests then have the dimension ``dayofyear``.
     by : "season", "month" or list of seasons, optional
         Fit each group apart, along a new dimension.
-    cv, weights, censor
+    cv, weights, censor, keep_levels
         As in `fit`. With `censor`, the slope is that of the line before it is censored.
     dither : float, bool or "auto"
         Move rounded values to a random place within their step, since ties bias an exact fit: a
@@ -77,10 +123,11 @@ def trend(
     Returns
     -------
     Dataset
-        A model with ``slope(quantile, cells)`` per decade, ``coef``, ``status``, ``n_obs``
-        and, unless `dither` is False, ``dither_step``.
+        A model with ``slope(quantile, cells)`` per decade or per unit of `on`, ``coef``,
+        ``status``, ``n_obs`` and, unless `dither` is False, ``dither_step``.
         With `confidence`, also ``slope_lower``, ``slope_upper``, ``standard_error``, ``pvalue``,
-        and ``significant``, which holds each map's false discovery rate to ``1 - confidence``.
+        and ``significant``, which holds each map's false discovery rate to ``1 - confidence``;
+        with `harmonics`, all days of the year count as one map.
         With `cv`, also ``prediction``, ``observed`` and ``reference``.
 
     References
@@ -97,19 +144,35 @@ def trend(
     settings: Settings = {"by": by, "cv": cv, "censor": censor, "ar": None}
     settings |= {"regularize": None, "dither": check_dither(dither)}
     settings |= interval_options(confidence, interval, samples, block, seed)
-    regression = prepare_alone(data, target, dim, weights)
-    y = regression.y
-    y.timeline.require_dates("a trend per decade")
-    origin = int(y.timeline.year[0] + y.timeline.year[-1]) // 2
-    regression = replace(regression, design=Design.of_time(y.timeline, origin))
+    check_choice("keep_levels", keep_levels, (False, True))
+    n_harmonics = check_harmonics(harmonics)
+    regression = prepare_alone(data, target_name(data, target, weights, on), dim, weights)
+    line = regression.y.timeline
+    line.require_dates("a trend per decade" if on is None else "on=")
+    settings |= {"keep_levels": keep_levels, "calendar": line.calendar}
+    if on is None:
+        settings["origin"] = origin = int(line.year[0] + line.year[-1]) // 2
+        regression = replace(regression, design=Design.of_time(line.decimal_year, origin))
+    else:
+        regression = on_slow_series(regression, data, on, dim)
+        (settings["on"],) = regression.design.units
+        _warn_of_cycle(regression)
+    regression = regression.expanded(None, n_harmonics)
     model = fit_quantiles(regression, levels, settings, term=1)
-    slope, units = model["coef"].sel(term="decade", drop=True), per(y.units, "(10 year)")
-    model["slope"] = described(slope, f"trend of {y.name} per decade", units).variable
+    steady = model["coef"].isel(term=1, drop=True)
+    daily = DailySlopes.of(regression, 1)
+    text, units = _slope_label(regression, settings.get("on"))
+    if daily is not None:
+        model = model.assign_coords({DAY_OF_YEAR: daily.year.coord})
+    model["slope"] = described(
+        steady if daily is None else daily.slope(model), text, units
+    ).variable
     if confidence is not None:
         model = model.rename(coef_lower="slope_lower", coef_upper="slope_upper")
         for name in {"slope_lower", "slope_upper", "standard_error", "difference_error"} & {*model}:
-            model.variables[name].attrs["units"] = units
-    # For every line, since concat may keep only the first of what lacks its dimension.
-    model["origin"] = xr.Variable((), np.int32(origin)).set_dims(slope.sizes)
-    settings |= regression.settings() | {"origin": origin}
-    return make_model(model, "trend", settings, data, _FIRST)
+            model[name] = described(model[name], model[name].attrs["long_name"], units).variable
+    if (
+        on is None
+    ):  # for every line, since concat may keep only the first of what lacks its dimension
+        model["origin"] = xr.Variable((), np.int32(origin)).set_dims(steady.sizes)
+    return make_model(model, "trend", settings | regression.settings(), data, _FIRST)

@@ -1,7 +1,7 @@
-"""Applies a model's `coef` to new predictors: matched by name, on the model's cells."""
+"""Applies a model to new terms: part by part, lead by lead, season by season, and in blocks."""
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,118 +9,28 @@ import xarray as xr
 
 from xqr.core.arguments import Data, Floats, Ints, Name
 from xqr.core.axes import dim_of
-from xqr.core.cells.blocks import BlockFunction, Operand, Output, map_cells
+from xqr.core.cells.blocks import BlockFunction, Operand, Output, few_cells, map_cells
 from xqr.core.cells.regrid import Regrid
-from xqr.core.errors import InputError, listed, warn
-from xqr.core.joined import cell_dims
-from xqr.core.model import require_variables
-from xqr.core.reading.field import Cells, Field, times_field
-from xqr.core.reading.lags import together
+from xqr.core.errors import InputError
+from xqr.core.joined import each_part
+from xqr.core.model import read_model, require_variables
+from xqr.core.reading.baseline import Baseline, scaling_block
+from xqr.core.reading.field import Cells, Field
 from xqr.core.reading.leads import at_lead, find_lead, is_in_months
 from xqr.core.reading.repairs import in_months
-from xqr.core.reading.traits import check_traits
 from xqr.core.settings import Settings
+from xqr.core.terms import KNOTS, MONTHS, Expansion, has_month, one_if_alike
 from xqr.core.time.groups import GROUP_DIMS, Groups, by_group
-from xqr.core.time.timeline import Timeline
-from xqr.core.units import require_same_units
 from xqr.regression.design import (
-    Design,
     Predictors,
     as_list,
-    make_design,
-    predictor_arrays,
-    predictor_field,
 )
 from xqr.regression.problem import over_leads, share_a_lead
+from xqr.regression.record import of_cells
+from xqr.regression.runs import Run, model_cells, model_groups, read_run
 
-
-def model_cells(model: xr.Dataset, settings: Settings, name: str = "coef") -> Cells:
-    """Return the cells that are left in a model, of which the user may have selected some."""
-    array = model[name]
-    own = [dim for dim in array.dims if dim not in cell_dims(model, settings)]
-    return Cells.of(array, *own, "quantile", "term")
-
-
-def _select_terms(design: Design, terms: list[str]) -> Design:
-    """Return the design with exactly these terms, in this order."""
-    if missing := [term for term in terms if term not in design.terms]:
-        raise InputError(
-            f"the predictors lack {listed(missing)}, and have {listed(design.terms[1:])}; "
-            "pass everything that the model was fitted on, under the same names"
-        )
-    if list(design.terms) == terms:
-        return design
-    columns = [(part, k) for part in design.parts for k in range(len(part))]
-    found = dict(zip(design.terms, columns, strict=True))
-    parts = tuple(part[k : k + 1] for part, k in (found[term] for term in terms))
-    return replace(design, parts=parts, terms=tuple(terms))
-
-
-def _check_local(design: Design, settings: Settings, cells: Cells) -> None:
-    """Warn of a field in place of a series that all cells shared, and of the reverse."""
-    if settings["local"] is None or max(cells.shape, default=1) == 1:
-        return
-    for name in design.units:
-        if (name in design.local) != (name in settings["local"]):
-            forms = ["one series for all cells", "a field, with a series for each cell"]
-            now, then = forms[::-1] if name in design.local else forms
-            warn(
-                f"{name!r} is {now}, but in training it was {then}; prepare it in the same way",
-                "local",
-            )
-
-
-def new_design(
-    model: xr.Dataset, settings: Settings, x: Predictors, dim: Name = None, regrid: Regrid = None
-) -> tuple[Design, Field]:
-    """Return the model's design on new predictors, and one of them for its times."""
-    needed = settings["predictors"]
-    given = predictor_arrays(x, dim=dim)
-    names = [str(array.name) for array in given]
-    if repeated := [name for name in needed if names.count(name) > 1]:
-        raise InputError(
-            f"several of the predictors are called {listed(repeated)}; pass each once, and join "
-            "parts of one run with xarray.concat"
-        )
-    arrays = dict(zip(names, given, strict=True))
-    # A lone DataArray, such as the result of arithmetic, need not carry the name.
-    if len(needed) == 1 and list(arrays) == ["predictor"]:
-        arrays = {name: arrays["predictor"].rename(name) for name in needed}
-    if missing := [name for name in needed if name not in arrays]:
-        raise InputError(
-            f"the predictors lack {listed(missing, 40)}, and have {listed(arrays)}; "
-            "pass everything that the model was fitted on, under the same names"
-        )
-    if not arrays:
-        raise InputError(
-            "there are no predictors to take the times from; pass data with a time axis"
-        )
-    cells = model_cells(model, settings)
-    fields = [predictor_field(arrays[name], cells, dim) for name in needed or list(arrays)[:1]]
-    for field in fields:
-        require_same_units(field.units, needed.get(field.name, ""), field.name)
-        check_traits(field, settings)
-    fields = together(fields, settings)
-    regrid, local = regrid or settings["regrid"], tuple(settings["cells"])
-    design = make_design(fields[: len(needed)], len(fields[0].timeline), cells, regrid, local)
-    _check_local(design, settings, cells)
-    return _select_terms(design, [str(term) for term in model["term"].values]), fields[0]
-
-
-def time_design(
-    model: xr.Dataset, settings: Settings, x: Any, dim: Name = None, regrid: Regrid = None
-) -> tuple[Design, Field]:
-    """Return a trend's design at the times of `x`: any data with a time axis, or bare times."""
-    if not isinstance(x, xr.Dataset | xr.DataArray) and np.asarray(x).dtype.kind in "iuf":
-        x, dim = xr.Dataset(coords={"year": np.ravel(x)}), None  # years, however early or late
-    times = times_field(x, dim)
-    line = times.timeline
-    line.require_dates("a trend")
-    if line.frequency == "single":
-        labels = line.at_new_year and settings["frequency"] == "annual"
-        line = replace(line, frequency=settings["frequency"], labels=labels)
-    design = Design.of_time(line, settings["origin"])
-    return _select_terms(design, [str(term) for term in model["term"].values]), times
+_ALL_MONTHS = 2**12 - 1
+_TO_PREDICT = ("coef", KNOTS, MONTHS, "term_mean", "term_std", "predictor_mean", "predictor_std")
 
 
 def each_lead(
@@ -149,13 +59,6 @@ def each_lead(
     if "lead" in model.coords and is_in_months(model["lead"]):
         return over_leads(one_lead, [in_months(item) for item in as_list(x)], dim)
     return over_leads(one_lead, x, dim)
-
-
-def model_groups(model: xr.Dataset, settings: Settings, line: Timeline) -> Groups:
-    """Return the rows of new times in each season or month of a model fitted with `by=`."""
-    dim = "month" if settings["by"] == "month" else "season"
-    require_variables(model, [dim], "select from it without drop=True")
-    return Groups.labelled(dim, np.atleast_1d(model[dim].values).tolist(), line)
 
 
 def time_labels(times: Field, name: Hashable) -> dict[Hashable, xr.Variable]:
@@ -201,28 +104,149 @@ def each_season(
     return result.drop_vars(time).assign_coords(labels.coords)
 
 
+def each_fit(
+    model: xr.Dataset,
+    x: Any,
+    dim: Name,
+    function: Callable[[xr.Dataset, Settings, Any], xr.DataArray],
+) -> xr.DataArray:
+    """Join `function(fitted, settings, x)` over the parts of a joined model, and over leads."""
+
+    def one_model(part: xr.Dataset) -> xr.DataArray:
+        settings = read_model(part)[1]
+
+        def one_lead(fitted: xr.Dataset, new: Any) -> xr.Dataset:
+            return function(fitted, settings, new).to_dataset(name="found")
+
+        return each_lead(part, settings, x, dim, one_lead)["found"]
+
+    return each_part(model, one_model)
+
+
+@dataclass(frozen=True)
+class _OnAllTerms:
+    """A block function that first standardises and expands the plain terms, as `Run` has them."""
+
+    block: BlockFunction
+    expansion: Expansion
+
+    def _of_alike(
+        self, x: Floats, scaling: Floats, knots: Floats, operands: list[Floats]
+    ) -> Mapping[str, Floats]:
+        if scaling.size:
+            shift, stretch = scaling[:, 0, :, None], scaling[:, 1, :, None]
+            plain = shift + stretch * x[:, : scaling.shape[2]]
+            calendar = x[:, scaling.shape[2] :]
+            calendar = np.broadcast_to(calendar, (len(plain), *calendar.shape[1:]))
+            x = np.concatenate([plain, calendar], axis=1)
+        return self.block(self.expansion.expand(x, knots) if self.expansion else x, *operands)
+
+    def __call__(
+        self, x: Floats, scaling: Floats, knots: Floats, months: Floats, *operands: Floats
+    ) -> Mapping[str, Floats]:
+        every = [x, *(one_if_alike(own) if own.size else own for own in (scaling, knots))]
+        n_cells = max(len(part) for part in (*every, *operands))
+        runs = [slice(None)]
+        if max(map(len, every)) > 1:  # each cell has terms of its own
+            runs = few_cells(n_cells, max(len(self.expansion.terms), x.shape[1]) * x.shape[2])
+        parts = []
+        for run in runs:
+            own = [of_cells(part, run) for part in (*every, *operands)]
+            parts.append(self._of_alike(own[0], own[1], own[2], own[3:]))
+        found = parts[0]
+        if len(parts) > 1:
+            found = {name: np.concatenate([part[name] for part in parts]) for name in found}
+        if not self.expansion.harmonics or (np.nan_to_num(months) % _ALL_MONTHS == 0).all():
+            return found
+        is_fitted = has_month(months[:, None], x[0, -1])
+        return {
+            name: np.where(np.expand_dims(is_fitted, tuple(range(1, v.ndim - 1))), v, np.nan)
+            for name, v in found.items()
+        }
+
+
+def _scaling(model: xr.Dataset, run: Run, cells: Cells) -> xr.DataArray:
+    """Return the shift and the stretch that give each plain term its training mean and spread."""
+    assert run.baseline is not None
+    names = ["predictor_mean", "predictor_std"]  # of `downscale`, which had them first
+    names = names if names[0] in model else ["term_mean", "term_std"]
+    require_variables(model, names, "to use baseline=, fit it again and keep all its variables")
+    terms = list(run.baseline.design.terms)
+    moments = [model[name].sel(term=terms) for name in names]
+    outputs = {"scaling": Output({"_kind": 2, "term": len(terms)})}
+    operands: list[Operand] = [run.baseline.design.parts, *moments]
+    return map_cells(scaling_block, operands, outputs, cells)["scaling"]
+
+
+def _learned(model: xr.Dataset, run: Run, cells: Cells) -> list[xr.DataArray]:
+    """Return the operands of `_OnAllTerms` that follow the terms; those not in use are empty."""
+    expansion = run.design.expansion
+    needed = [KNOTS] * bool(expansion.splines) + [MONTHS] * bool(expansion.harmonics)
+    require_variables(model, needed, "keep it when selecting variables")
+    scaling = knots = months = xr.DataArray(np.empty(0), dims="_none")
+    if run.baseline is not None:
+        scaling = _scaling(model, run, cells)
+    if expansion.splines:
+        if any(model.sizes.get(dim) != size for dim, size in expansion.knot_sizes.items()):
+            raise InputError("the model's splines need all of their knots; do not select any")
+        knots = model[KNOTS].sel(spline=list(expansion.splines)).transpose("spline", "knot", ...)
+    if expansion.harmonics:
+        months = model[MONTHS]
+    return [scaling, knots, months]
+
+
+def map_terms(
+    model: xr.Dataset,
+    settings: Settings,
+    run: Run,
+    block: BlockFunction,
+    operands: list[xr.DataArray],
+    outputs: Mapping[str, Output],
+) -> xr.Dataset:
+    """Run `block(x, *operands)` for a model of one season. Every output gains time, as its last."""
+    cells, design = model_cells(model, settings), run.design
+    if design.expansion or run.baseline is not None:
+        block = _OnAllTerms(block, design.expansion)
+        operands = [*_learned(model, run, cells), *operands]
+    time = {settings["time"]: design.n_rows}
+    timed = {name: replace(out, sizes={**out.sizes, **time}) for name, out in outputs.items()}
+    return map_cells(block, [design.parts, *operands], timed, cells)
+
+
+def _on_grid(found: xr.Dataset, time: Hashable, grid: Mapping[Any, xr.DataArray]) -> xr.Dataset:
+    """Lay the rows out along the dimensions that they are the product of."""
+    sizes = {dim: labels.size for dim, labels in grid.items()}
+    variables = {}
+    for name, array in found.data_vars.items():
+        dims = [new for dim in array.dims for new in (sizes if dim == time else [dim])]
+        shape = [sizes.get(dim) or array.sizes[dim] for dim in dims]
+        variables[name] = xr.Variable(dims, array.data.reshape(shape))
+    coords = {name: c.variable for labels in grid.values() for name, c in labels.coords.items()}
+    return xr.Dataset(variables, found.coords).assign_coords(coords)
+
+
 def at_new_times(
     model: xr.Dataset,
     settings: Settings,
-    design: Design,
-    times: Field,
+    run: Run,
     block: BlockFunction,
     operands: Callable[[xr.Dataset, Cells], list[xr.DataArray]],
     outputs: Mapping[str, Output],
 ) -> xr.Dataset:
-    """Run `block(x, *operands(model, cells))`, each time with its own season's part of the model.
+    """Do `map_terms` with `operands(model, cells)`, each time by its own season's part."""
 
-    Every output gains time as its last own dimension.
-    """
+    def compute(part: xr.Dataset, own: Settings, terms: Run) -> xr.Dataset:
+        return map_terms(part, own, terms, block, operands(part, model_cells(part, own)), outputs)
 
-    def compute(part: xr.Dataset, rows: Ints, _: Any) -> xr.Dataset:
-        cells = model_cells(part, settings)
-        every: list[Operand] = [design.take(rows).parts, *operands(part, cells)]
-        time = {settings["time"]: len(rows)}
-        timed = {name: replace(out, sizes={**out.sizes, **time}) for name, out in outputs.items()}
-        return map_cells(block, every, timed, cells)
+    if run.grid is not None:
+        seasons_as_cells = settings | {"cells": [*GROUP_DIMS, *settings["cells"]]}
+        found = compute(model, seasons_as_cells, replace(run, baseline=run.baseline_within(None)))
+        return _on_grid(found, settings["time"], run.grid)
 
-    return each_season(model, settings, times, compute)
+    def season(part: xr.Dataset, rows: Ints, label: Any) -> xr.Dataset:
+        return compute(part, settings, run.of_group(rows, label))
+
+    return each_season(model, settings, run.times, season)
 
 
 def _multiply(x: Floats, coef: Floats) -> dict[str, Floats]:
@@ -235,7 +259,12 @@ def by_quantile(array: xr.DataArray, *then: Hashable) -> xr.DataArray:
     return array.transpose("quantile", *then, ...)
 
 
-def apply_coef(model: xr.Dataset, settings: Settings, design: Design, times: Field) -> xr.DataArray:
+def level_coord(model: xr.Dataset) -> xr.Variable:
+    """Return the `quantile` coordinate of what a model gives, also if one level was selected."""
+    return xr.Variable("quantile", np.atleast_1d(model["quantile"]), model["quantile"].attrs)
+
+
+def apply_coef(model: xr.Dataset, settings: Settings, run: Run) -> xr.DataArray:
     """Return coef'x as (quantile, time, cells), each time by its own season's coefficients.
 
     A model of the mean gives (time, cells), and a censored one nothing below its censoring point.
@@ -245,28 +274,23 @@ def apply_coef(model: xr.Dataset, settings: Settings, design: Design, times: Fie
     def operands(part: xr.Dataset, _: Cells) -> list[xr.DataArray]:
         return [by_quantile(part["coef"], "term")]
 
-    result = at_new_times(model[["coef"]], settings, design, times, _multiply, operands, outputs)
+    needed = model[[name for name in _TO_PREDICT if name in model]]
+    result = at_new_times(needed, settings, run, _multiply, operands, outputs)
     if settings["censor"] is not None:
         result = result.clip(min=settings["censor"])
     if "quantile" not in model["coef"].coords:
         return result["prediction"].squeeze("quantile")
-    levels = "quantile", np.atleast_1d(model["quantile"]), model["quantile"].attrs
-    return result["prediction"].assign_coords(quantile=levels)
+    return result["prediction"].assign_coords(quantile=level_coord(model))
 
 
 def predict_linear(
-    model: xr.Dataset, settings: Settings, x: Predictors, *, regrid: Regrid = None, dim: Name = None
+    model: xr.Dataset,
+    settings: Settings,
+    x: Predictors,
+    *,
+    baseline: Baseline = None,
+    regrid: Regrid = None,
+    dim: Name = None,
 ) -> xr.DataArray:
     """Apply a regression to new predictors."""
-    return apply_coef(model, settings, *new_design(model, settings, x, dim, regrid))
-
-
-def predict_trend(
-    model: xr.Dataset, settings: Settings, x: Any, *, dim: Name = None
-) -> xr.DataArray:
-    """Evaluate the lines at the times of `x`; at whole years, those of every season."""
-    design, times = time_design(model, settings, x, dim)
-    if settings["by"] is not None and times.timeline.labels:
-        cells = [*GROUP_DIMS, *settings["cells"]]
-        settings = settings | {"by": None, "cells": cells}
-    return apply_coef(model, settings, design, times)
+    return apply_coef(model, settings, read_run(model, settings, x, dim, regrid, baseline))

@@ -5,9 +5,10 @@ import numpy as np
 from xqr.core.arguments import Bools, Floats
 from xqr.core.status import Status
 from xqr.regression.crossval import finish, held_out
+from xqr.regression.design import fold_terms, usable_rows
 from xqr.regression.exact import Plan
 from xqr.regression.intervals import Intervals
-from xqr.regression.record import Fitted, blame_predictors, calibration_block, usable_rows
+from xqr.regression.record import Fitted, blame_predictors, calibration_block
 
 _ROWS_PER_TERM = 2  # fewer selected rows than this would be interpolated, not fitted
 _SHRINKAGE = 1e-3  # keeps the logistic fit finite when a term separates wet from dry
@@ -118,8 +119,9 @@ def censored_fit(
         found |= errors | {"status": found["status"] | errors["status"]}
 
     def predict(train: Bools, test: Bools) -> Floats:
-        trained = _three_steps(x, y, w * train, quantiles, censor)["coef"]
-        return np.maximum(trained @ x[:, :, test], censor)
+        terms = fold_terms(plan.expansion, x, y, w, train)
+        trained = _three_steps(terms, y, w * train, quantiles, censor)["coef"]
+        return np.maximum(trained @ terms[:, :, test], censor)
 
     if (folds := plan.folds) is not None:
         found |= finish(held_out(folds, predict), y, usable_rows(x, y, w), quantiles, folds)

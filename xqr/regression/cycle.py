@@ -9,7 +9,8 @@ import numpy as np
 
 from xqr.core.arguments import Bools, Floats
 from xqr.core.time.timeline import Timeline
-from xqr.regression.record import by_design, of_cells, usable_rows
+from xqr.regression.design import usable_rows
+from xqr.regression.record import by_design, of_cells
 
 _MOST_ROWS = 2048
 _SAMPLED_CELLS = 16

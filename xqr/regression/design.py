@@ -8,7 +8,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Data, Name
+from xqr.core.arguments import Bools, Data, Floats, Name
 from xqr.core.axes import HINDCAST_YEAR, find
 from xqr.core.cells.regrid import Regrid, onto_cells
 from xqr.core.errors import InputError, listed
@@ -16,11 +16,9 @@ from xqr.core.model import is_model, kind_of
 from xqr.core.reading.field import Cells, Field, as_field, as_slice
 from xqr.core.reading.forecasts import at_valid_time, ensemble_mean, member_dims
 from xqr.core.reading.variables import series_names, tidy
-from xqr.core.time.periods import Period
-from xqr.core.time.timeline import Timeline
+from xqr.core.terms import PLAIN, Expansion, calendar_rows
 
 Predictors: TypeAlias = str | Data | Sequence[str | Data] | Mapping[str, Data]
-Baseline: TypeAlias = Period | bool | Data  # where a run's own mean and spread are found
 
 INTERCEPT = "intercept"
 GIVEN_NAME = "xqr_name"  # on a predictor that came in a mapping: its key
@@ -31,13 +29,15 @@ _ALWAYS_LABELLED = ("mode", "proxy")  # so that one mode has the same name as th
 class Design:
     """The terms in order. Each part is (term, row, *the cell dimensions that it varies over).
 
-    The parts stay apart, so that a shared term is never copied out to every cell at once.
+    The parts stay apart, so that a shared term is never copied out to every cell at once. For the
+    same reason they hold only the plain terms of an `expansion`, which is made block by block.
     """
 
     parts: tuple[xr.DataArray, ...]
     terms: tuple[str, ...]
     units: dict[str, str]  # by predictor variable
     local: tuple[str, ...] = ()  # those that differ from cell to cell
+    expansion: Expansion = PLAIN
 
     @classmethod
     def shared(cls, columns: dict[str, np.ndarray], n_rows: int) -> Self:
@@ -46,19 +46,46 @@ class Design:
         return cls((xr.DataArray(values, dims=("term", "_row")),), (INTERCEPT, *columns), {})
 
     @property
+    def n_rows(self) -> int:
+        """The number of rows."""
+        return self.parts[0].sizes["_row"]
+
+    @property
     def term_coord(self) -> xr.Variable:
         """The `term` coordinate of a model."""
         names = np.array(self.terms, object)
         return xr.Variable("term", names, {"long_name": "term of the design"})
 
     @classmethod
-    def of_time(cls, timeline: Timeline, origin: int) -> Self:
+    def of_time(cls, years: Floats, origin: int) -> Self:
         """Return the design of a trend: an intercept, and the decades since a year."""
-        return cls.shared({"decade": (timeline.decimal_year - origin) / 10}, len(timeline))
+        return cls.shared({"decade": (years - origin) / 10}, len(years))
+
+    def expanded(self, expansion: Expansion, year_fraction: Floats, month: np.ndarray) -> Self:
+        """Return a plain design with splines and harmonics, given its rows' times of year."""
+        if not expansion:
+            return self
+        parts = self.parts
+        if expansion.harmonics:
+            rows = calendar_rows(expansion.harmonics, year_fraction, month)
+            parts = _joined([*parts, xr.DataArray(rows, dims=("term", "_row"))])
+        return replace(self, parts=parts, terms=expansion.terms, expansion=expansion)
 
     def take(self, rows: np.ndarray) -> Self:
         """Return the design at some of its rows."""
         return replace(self, parts=tuple(part.isel(_row=as_slice(rows)) for part in self.parts))
+
+
+def usable_rows(x: Floats, y: Floats, w: Floats) -> Bools:
+    """Return (cell, row): where there is a target, every predictor, and some weight."""
+    return ~np.isnan(y) & (~np.isnan(x).any(axis=1) & (w > 0))
+
+
+def fold_terms(expansion: Expansion, x: Floats, y: Floats, w: Floats, train: Bools) -> Floats:
+    """Return a block's terms as a fold has them: with knots from its own training rows."""
+    if not expansion.splines:
+        return x
+    return expansion.with_knots_of(x, usable_rows(x, y, w) & train)
 
 
 def as_list(predictors: Predictors) -> list[Any]:

@@ -11,10 +11,12 @@ from xqr.core.arguments import Floats
 from xqr.core.errors import InputError
 from xqr.core.settings import Settings
 from xqr.core.time.folds import Folds, make_folds
+from xqr.core.time.groups import group_rows
 from xqr.regression.autoregression.fitting import fit_autoregressive
 from xqr.regression.censored import censored_fit
 from xqr.regression.exact import Plan, exact_fit
 from xqr.regression.intervals import Intervals
+from xqr.regression.levels import with_keys
 from xqr.regression.problem import Regression
 from xqr.regression.record import (
     calibration_outputs,
@@ -86,13 +88,13 @@ def fit_quantiles(
         )
 
     def estimate(part: Regression, folds: Folds | None) -> xr.Dataset:
-        screen = Screen.of(part.y.timeline, quantiles, folds, options, term is not None)
+        screen = Screen.of(part, quantiles, folds, options, term is not None)
         if options["ar"]:
             return fit_autoregressive(part, quantiles, folds, options, screen)
         intervals = None
         if options["confidence"] is not None:
-            intervals = Intervals.of(part.y.timeline, options, term)
-        plan = Plan(quantiles, folds, keeps_design(part), intervals)
+            intervals = Intervals.of(part, options, term)
+        plan = Plan(quantiles, folds, keeps_design(part), intervals, part.design.expansion)
         return _run(part, plan, screen, censor, options["regularize"])
 
     def fit_group(part: Regression) -> xr.Dataset:
@@ -103,4 +105,5 @@ def fit_quantiles(
         smooth = _without_predictors(part, quantiles, folds)
         return estimate(part, folds).assign(smooth_reference=smooth)
 
-    return regression.by(options["by"], fit_group)
+    model = regression.by(options["by"], fit_group)
+    return with_keys(model, regression.y, group_rows(options["by"], regression.y.timeline))

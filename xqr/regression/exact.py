@@ -4,17 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xqr.core.arguments import Floats
+from xqr.core.arguments import Bools, Floats
+from xqr.core.terms import PLAIN, Expansion
 from xqr.core.time.folds import Folds
-from xqr.regression.crossval import finish
+from xqr.regression.crossval import finish, held_out
+from xqr.regression.design import fold_terms, usable_rows
 from xqr.regression.intervals import Intervals
-from xqr.regression.record import (
-    Fitted,
-    blame_predictors,
-    calibration_block,
-    training_block,
-    usable_rows,
-)
+from xqr.regression.record import Fitted, blame_predictors, calibration_block, training_block
 
 
 @dataclass(frozen=True)
@@ -25,10 +21,33 @@ class Plan:
     folds: Folds | None
     compact: bool  # the calibration record keeps the design, and no factor for each cell
     intervals: Intervals | None
+    expansion: Expansion = PLAIN
+
+
+def _held_out(
+    x: Floats, y: Floats, w: Floats, quantiles: Floats, folds: Folds, expansion: Expansion
+) -> Floats:
+    from xqr.kernels.cells import fit_cells
+    from xqr.kernels.holdout import predict_held_out
+
+    if not expansion.splines:  # the same terms allow warm starts
+        return predict_held_out(x, y, quantiles, *folds, w)
+
+    def predict(train: Bools, test: Bools) -> Floats:
+        terms = fold_terms(expansion, x, y, w, train)
+        return fit_cells(terms, y, quantiles, w * train)[0] @ terms[:, :, test]
+
+    return held_out(folds, predict)
 
 
 def exact_block(
-    x: Floats, y: Floats, w: Floats, *, quantiles: Floats, folds: Folds | None
+    x: Floats,
+    y: Floats,
+    w: Floats,
+    *,
+    quantiles: Floats,
+    folds: Folds | None,
+    expansion: Expansion = PLAIN,
 ) -> dict[str, np.ndarray]:
     """Compute the variables of `fit_outputs` for one block of cells."""
     from xqr.kernels.cells import fit_cells
@@ -36,21 +55,21 @@ def exact_block(
     coef, status, n_obs = fit_cells(x, y, quantiles, w)
     found = {"coef": coef, "status": blame_predictors(status, y, x), "n_obs": n_obs}
     if folds is not None:
-        from xqr.kernels.holdout import predict_held_out
-
-        prediction = predict_held_out(x, y, quantiles, *folds, w)  # warm starts, not a plain loop
+        prediction = _held_out(x, y, w, quantiles, folds, expansion)
         found |= finish(prediction, y, usable_rows(x, y, w), quantiles, folds)
     return found
 
 
 def exact_fit(x: Floats, y: Floats, w: Floats, plan: Plan) -> dict[str, np.ndarray]:
     """Minimise the check loss in every cell and fold, and add the record and any intervals."""
-    found = exact_block(x, y, w, quantiles=plan.quantiles, folds=plan.folds)
+    found = exact_block(
+        x, y, w, quantiles=plan.quantiles, folds=plan.folds, expansion=plan.expansion
+    )
     coef = found["coef"]
     if plan.intervals is None:
         return found | calibration_block(x, y, w, coef, plan.compact)
     fit = Fitted(x, y, w, plan.quantiles, coef, found["n_obs"])
     # The pass that finds the intervals also gives the sums of the record.
-    errors = plan.intervals.compute(fit, not plan.compact)
+    errors = plan.intervals.compute(fit)
     errors["status"] |= found["status"]
     return found | errors | training_block(x, y, w, plan.compact)

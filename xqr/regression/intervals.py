@@ -7,13 +7,14 @@ from typing import Any, Literal, Self, TypeAlias, get_args
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Bools, check_choice, check_count, check_share
+from xqr.core.arguments import Bools, Floats, check_choice, check_count, check_share
 from xqr.core.cells.blocks import Output
 from xqr.core.errors import InputError
 from xqr.core.model import axis, labelled
 from xqr.core.settings import Settings
 from xqr.core.status import Status
-from xqr.core.time.timeline import Timeline
+from xqr.core.time.cycle import DAY_OF_YEAR
+from xqr.regression.daily import DailySlopes
 from xqr.regression.dependence import Blocking, has_few_a_year
 from xqr.regression.problem import Regression
 from xqr.regression.ranks import rank_tests
@@ -30,6 +31,7 @@ _SHORT_RECORD = 1000  # rows, beyond which the sandwich has the rank test's powe
 # Set by simulation: tests/benchmarks/study_nulls.py shows the error rates that it gives.
 _ENOUGH_BEYOND = 10  # rows beyond a quantile, for a standard error to need no second opinion
 _ENOUGH_TO_COMPARE = 5  # and for that of a difference, which is steadier
+_ENOUGH_FOR_A_DAY = 5  # for each wave, since the slope on a day has no second opinion
 _OF_A_TEST = {
     "lower": "coef_lower",
     "upper": "coef_upper",
@@ -62,10 +64,13 @@ class Intervals:
     seed: int
     blocking: Blocking
     term: int | None = None  # the only term of interest, if there is one
+    daily: DailySlopes | None = None  # takes its place, if harmonics make it vary
 
     @classmethod
-    def of(cls, timeline: Timeline, options: Settings, term: int | None = None) -> Self:
+    def of(cls, regression: Regression, options: Settings, term: int | None = None) -> Self:
         """Check and interpret the keywords of `interval_options`."""
+        timeline = regression.y.timeline
+        daily = None if term is None else DailySlopes.of(regression, term)
         method, samples, length = options["interval"], options["samples"], options["block"]
         draws = _SAMPLES if samples is None else check_count("samples", samples, 10)
         level = check_share("confidence", options["confidence"])
@@ -73,22 +78,29 @@ class Intervals:
         blocking = Blocking.of(
             timeline, None if length is None else check_count("block", length, 0)
         )
+        if method == "rank" and daily is not None:
+            raise InputError("the rank test takes no slope by day of the year; leave out interval=")
         if method == "auto" and samples is not None:
             method = "bootstrap"
         elif method == "auto":
             short = has_few_a_year(timeline) and len(timeline) <= _SHORT_RECORD
-            method = "rank" if short else "sandwich"
-        return cls(level, method, draws if method == "bootstrap" else 0, seed, blocking, term)
+            method = "rank" if short and daily is None else "sandwich"
+        samples = draws if method == "bootstrap" else 0
+        return cls(level, method, samples, seed, blocking, term, daily)
 
     def outputs(self, levels: int, terms: int, differences: bool = True) -> dict[str, Output]:
         """Return the variables that `compute` gives."""
         own: dict[Hashable, int] = {"term": terms} if self.term is None else {}
+        if self.daily is not None:
+            own = {DAY_OF_YEAR: len(self.daily.year)}
         outputs = dict.fromkeys(_OF_A_TEST.values(), Output({"quantile": levels, **own}))
+        outputs["covariance"] = Output({"quantile": levels, "term_pair": terms * (terms + 1) // 2})
+        outputs["covariance_dof"] = Output({"quantile": levels})
         if differences and levels > 1:
             outputs["difference_error"] = Output({"quantile": levels, "versus": levels, **own})
         return outputs
 
-    def _tests(self, fit: Fitted, by_ranks: bool, factor: bool) -> Found:
+    def _tests(self, fit: Fitted, by_ranks: bool) -> Found:
         terms = np.arange(fit.x.shape[1]) if self.term is None else np.array([self.term])
         if by_ranks:
             return rank_tests(fit, self.blocking, terms, self.confidence)
@@ -96,7 +108,8 @@ class Intervals:
         if self.samples:  # all cells get the same, so that threads and chunks cannot matter
             shape = self.samples, self.blocking.block[-1] + 1
             draws = np.random.default_rng(self.seed).exponential(size=shape)
-        return variance_tests(fit, self.blocking, terms, self.confidence, draws, factor)
+        tested: Floats = np.eye(fit.x.shape[1])[terms] if self.daily is None else self.daily.weights
+        return variance_tests(fit, self.blocking, tested, self.confidence, draws)
 
     def _second_opinion(self, found: Found, fit: Fitted, doubtful: Bools) -> None:
         """Put the rank test in place of what is `doubtful` (cell, quantile, term).
@@ -106,7 +119,7 @@ class Intervals:
         cells = np.flatnonzero(doubtful.any(axis=(1, 2)) & (found["n_blocks"] >= _FEWEST_BLOCKS))
         if not cells.size:
             return
-        other = self._tests(fit.take(cells), self.method != "rank", False)
+        other = self._tests(fit.take(cells), self.method != "rank")
         own = doubtful[cells]
         replaced = own & ~other.get("unbounded", own)
         for name, wider in (("lower", np.minimum), ("upper", np.maximum), ("pvalue", np.maximum)):
@@ -118,15 +131,22 @@ class Intervals:
         either = thin[:, :, None] | thin[:, None]
         found["versus"][cells] = np.where(either, np.maximum(first, other["versus"]), first)
 
-    def compute(self, fit: Fitted, factor: bool = False) -> Found:
+    def compute(self, fit: Fitted) -> Found:
         """Find the intervals for a block of cells, the `status` bits to add, and `calibrate`."""
-        found = self._tests(fit, self.method == "rank", factor)
-        if self.method == "rank":
-            doubtful = found.pop("unbounded")
+        found = self._tests(fit, self.method == "rank")
+        thin = thin_tail(fit.n_obs, fit.quantiles, FEWEST_BEYOND)[:, :, None]
+        if self.daily is not None:
+            fewest = _ENOUGH_FOR_A_DAY * self.daily.n_waves
+            thin = thin_tail(fit.n_obs, fit.quantiles, fewest)[:, :, None]
+        elif self.method == "rank":
+            self._second_opinion(found, fit, found.pop("unbounded") & ~thin)
+            found = self._tests(fit, False) | found  # ranks give no covariance
         else:
             doubtful = thin_tail(fit.n_obs, fit.quantiles, _ENOUGH_BEYOND)[:, :, None]
-        thin = thin_tail(fit.n_obs, fit.quantiles, FEWEST_BEYOND)[:, :, None]
-        self._second_opinion(found, fit, doubtful & ~thin)
+            self._second_opinion(found, fit, doubtful & ~thin)
+        found["covariance_dof"][thin[..., 0] | (found["n_blocks"] < _FEWEST_BLOCKS)[:, None]] = (
+            np.nan
+        )
         thin = thin | np.isnan(found["pvalue"])
         too_few = found.pop("n_blocks") < _FEWEST_BLOCKS
         flagged = (thin & found.pop("kept")[:, None]).any(axis=(1, 2)) & ~too_few
@@ -136,7 +156,7 @@ class Intervals:
         }
         either = withheld[:, :, None] | withheld[:, None]
         results["difference_error"] = np.where(either, np.nan, found.pop("versus"))
-        if self.term is not None:
+        if self.term is not None and self.daily is None:
             results = {name: values[..., 0] for name, values in results.items()}
         status = too_few * Status.TOO_FEW_YEARS.value + flagged * Status.THIN_TAIL.value
         return found | results | {"status": status}
@@ -149,12 +169,17 @@ class Intervals:
             "coef_upper": (f"upper end of the {band}", 1),
             "standard_error": ("standard error", 1),
             "difference_error": ("standard error of the difference between two quantiles", 1),
+            "covariance": ("rows of the lower triangle of the coefficients' covariance", 2),
+            "covariance_dof": ("degrees of freedom of that covariance", 0),
             "pvalue": ("two-sided p-value", 0),
             "dof": ("degrees of freedom of Student's t", 0),
         }
+        if self.daily is not None:
+            fitted = self.daily.where_fitted(fitted)
         fitted = labelled(fitted, labels, regression.y.name, regression.y.units)
         if "versus" in fitted.dims:
             levels = fitted["quantile"].values
             fitted.coords["versus"] = axis("versus", levels, "quantile level compared with")
-        flags = false_discovery(fitted["pvalue"], regression.y.cells.dims, 1 - self.confidence)
+        tested_together = (*regression.y.cells.dims, DAY_OF_YEAR)
+        flags = false_discovery(fitted["pvalue"], tested_together, 1 - self.confidence)
         return fitted.assign(significant=flags.variable)

@@ -2,26 +2,30 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Data, Name
+from xqr.core.arguments import Data, Floats, Name
 from xqr.core.axes import dim_of
 from xqr.core.cells.blocks import BlockFunction, Operand, Output, map_cells
 from xqr.core.cells.regrid import Regrid
-from xqr.core.errors import InputError, warn, warning_once
+from xqr.core.errors import InputError, listed, warn, warning_once
 from xqr.core.reading.field import Field, as_field, as_slice, common_times, per_group
 from xqr.core.reading.forecasts import at_valid_time
 from xqr.core.reading.lags import Lag, lag_of, with_predictors, yearly_stamp
 from xqr.core.reading.leads import are_one_lead, at_same_lead, find_lead, join_leads, several_leads
 from xqr.core.reading.repairs import in_months
+from xqr.core.reading.slow import at_times_of
 from xqr.core.reading.traits import Traits, traits_of
 from xqr.core.reading.variables import series_names, tidy
 from xqr.core.subject import subject_of
+from xqr.core.terms import KNOTS, MONTHS, Expansion, Splines, month_bits
+from xqr.core.time.cycle import require_times_of_year
 from xqr.core.time.groups import By, group_rows
-from xqr.core.time.periods import training_span
+from xqr.core.time.periods import training_months, training_span
 from xqr.core.units import ANOMALY
 from xqr.regression.design import (
     Design,
@@ -30,10 +34,23 @@ from xqr.regression.design import (
     make_design,
     predictor_arrays,
     predictor_field,
+    usable_rows,
 )
 
 Weights: TypeAlias = str | xr.DataArray | np.ndarray | list[float] | None
 Statistic: TypeAlias = Literal["quantiles", "mean"]
+
+
+def _on_all_terms(
+    function: BlockFunction, expansion: Expansion, x: Floats, y: Floats, w: Floats, *more: Floats
+) -> dict[str, np.ndarray]:
+    """Run a block function on the expanded terms, and add what the expansion learned."""
+    usable = usable_rows(x, y, w)
+    knots = expansion.knots(x, usable)
+    found = {**function(expansion.expand(x, knots), y, w, *more), KNOTS: knots}
+    if expansion.harmonics:
+        found[MONTHS] = month_bits(x[0, -1], usable)
+    return found
 
 
 @dataclass(frozen=True)
@@ -53,6 +70,14 @@ class Regression:
             return self
         weights = self.weights.isel(_row=as_slice(rows))
         return replace(self, y=self.y.take(rows), design=self.design.take(rows), weights=weights)
+
+    def expanded(self, splines: Splines, harmonics: int = 0) -> Self:
+        """Return the regression with the terms that those keywords ask for."""
+        expansion = Expansion.read(self.design.terms, splines, harmonics)
+        if not expansion:
+            return self
+        line = self.y.timeline
+        return replace(self, design=self.design.expanded(expansion, line.year_fraction, line.month))
 
     def without_weightless(self) -> Self:
         """Return the regression with gaps in its target at the times that have no weight."""
@@ -75,7 +100,19 @@ class Regression:
         `x` is (cell, term, row), `y` and `w` are (cell, row); `x` and `w` may be shared.
         """
         operands: list[Operand] = [self.design.parts, self.y.data, self.weights, *more]
+        expansion = self.design.expansion
+        if expansion.harmonics:
+            require_times_of_year(self.y.timeline, expansion.harmonics)
+            outputs = {**outputs, MONTHS: Output(dtype=np.int16)}
+        if expansion.splines:
+            outputs = {**outputs, KNOTS: Output(expansion.knot_sizes)}
+        if expansion:
+            function = partial(_on_all_terms, function, expansion)
+        if expansion.splines or (expansion and self.design.local):
+            cost = max(cost, 8 * len(self.design.terms))  # each cell may hold all terms
         result = map_cells(function, operands, outputs, self.y.cells, cost)
+        if expansion.splines:
+            result = result.assign_coords(expansion.knot_coords)
         if "term" in result.dims:
             result = result.assign_coords(term=self.design.term_coord)
         return result.assign_coords(self.y.time_coords) if self.y.time in result.dims else result
@@ -90,7 +127,9 @@ class Regression:
         """Return what a model must remember in order to predict."""
         design = {"predictors": self.design.units, "terms": list(self.design.terms)}
         design |= {"traits": dict(self.traits or {}), "local": list(self.design.local)}
-        return target_settings(self.y, statistic) | design
+        design |= self.design.expansion.settings()
+        months = {"training_months": training_months(self.y.timeline)}
+        return target_settings(self.y, statistic) | design | months
 
 
 def target_settings(y: Field, statistic: Statistic = "quantiles") -> dict[str, Any]:
@@ -235,6 +274,23 @@ def prepare_alone(data: Data, target: Name, dim: Name, weights: Weights) -> Regr
     field = _weights_field(weights, data, valid, dim)
     regression = _paired(valid, [], field)
     return replace(regression, y=y.take(common_times([valid, field])[0][0]))
+
+
+def on_slow_series(regression: Regression, data: Data, on: Predictors, dim: Name) -> Regression:
+    """Give a target that has no predictors yet a single one, which may be coarser than it is."""
+    y = regression.y
+    arrays = predictor_arrays(on, data, dim)
+    if len(arrays) != 1:
+        names = listed(array.name for array in arrays)
+        raise InputError(f"on= takes one series, but got {names}; select one, or use fit")
+    series = predictor_field(arrays[0], y.cells, dim)
+    rows, paired, pairing = at_times_of(y, series)
+    design = make_design([paired], len(rows), y.cells)
+    if len(design.terms) != 2:
+        raise InputError(f"on= takes one series, but got {listed(design.terms[1:])}; select one")
+    # New values may come at any frequency, and for any time of year.
+    traits = {series.name: {"anomaly": traits_of(series)["anomaly"]}}
+    return replace(regression.take(rows), design=design, pairing=pairing, traits=traits)
 
 
 @warning_once

@@ -13,7 +13,8 @@ from xqr.regression.dependence import (
     block_dependence,
     serial_dependence,
 )
-from xqr.regression.record import Fitted, by_design, unpacked, usable_rows
+from xqr.regression.design import usable_rows
+from xqr.regression.record import Fitted, by_design, unpacked
 from xqr.regression.significance import t_test
 from xqr.regression.variances import with_density_noise
 

@@ -18,8 +18,9 @@ from xqr.core.reading.field import Cells, Field
 from xqr.core.reading.leads import marked_valid
 from xqr.core.settings import Settings
 from xqr.core.status import Status
+from xqr.core.terms import KNOTS, MONTHS
 from xqr.core.time.folds import Folds
-from xqr.regression.design import INTERCEPT, Design
+from xqr.regression.design import INTERCEPT, Design, usable_rows
 from xqr.regression.problem import Regression
 
 _LABELS: Labels = {
@@ -38,6 +39,10 @@ _LABELS: Labels = {
     "press": ("sum of squared leave-one-out errors", 2),
     "n_parameters": ("effective number of coefficients", 0),
     "max_leverage": ("largest leverage among the times fitted", 0),
+    "term_mean": ("mean of the term at the times fitted, in its own units", 0),
+    "term_std": ("standard deviation of the term at the times fitted, in its own units", 0),
+    KNOTS: ("knot of the spline, in the units of its term", 0),
+    MONTHS: ("months that had data, a bit for each", 0),
     "leverage_factor": ("rows of the lower triangle F, where leverage is |Fx|^2", 0),
     "training_design": ("terms at the training times", 0),
     "training_rows": ("times fitted, eight to a byte", 0),
@@ -50,7 +55,7 @@ MEAN_LABELS: Labels = {
 }
 
 
-def of_cells(part: Floats, cells: Ints) -> Floats:
+def of_cells(part: Floats, cells: Ints | slice) -> Floats:
     """Return some cells of a block's terms or weights, or the single one that all share."""
     return part if len(part) == 1 else part[cells]
 
@@ -71,11 +76,6 @@ class Fitted(NamedTuple):
         return Fitted(x, self.y[cells], w, self.quantiles, self.coef[cells], self.n_obs[cells])
 
 
-def usable_rows(x: Floats, y: Floats, w: Floats) -> Bools:
-    """Return (cell, row): where there is a target, every predictor, and some weight."""
-    return ~np.isnan(y) & (~np.isnan(x).any(axis=1) & (w > 0))
-
-
 def by_design(usable: Bools, chosen: Bools, shared: bool) -> Iterator[tuple[Ints, Ints]]:
     """Yield some of the `chosen` cells, and those whose design must be worked out for them.
 
@@ -93,7 +93,7 @@ def keeps_design(regression: Regression) -> bool:
     """Return whether one copy of a wide, shared design is smaller than a factor for each cell."""
     p, n = len(regression.design.terms), len(regression.y.timeline)
     shared = all(part.ndim == 2 for part in regression.design.parts)
-    return shared and p > 4 and 4 * p * p > n
+    return shared and p > 4 and 4 * p * p > n and not regression.design.expansion
 
 
 def calibration_outputs(
@@ -103,6 +103,7 @@ def calibration_outputs(
     p, n = len(regression.design.terms), len(regression.y.timeline)
     names = ("calibration_mean", "calibration_sst", "n_parameters", "max_leverage")
     outputs = dict.fromkeys(names, Output())
+    outputs |= dict.fromkeys(("term_mean", "term_std"), Output({"term": p}))
     outputs["calibration_sse"] = Output({} if levels is None else {"quantile": levels})
     if compact:
         outputs["training_rows"] = Output({"training_byte": -(-n // 8)}, np.uint8)
@@ -158,13 +159,15 @@ def leverage_factor(model: xr.Dataset, cells: Cells) -> xr.DataArray:
     return map_cells(_factor_block, operands, outputs, cells)["leverage_factor"]
 
 
-def require_all_terms(model: xr.Dataset, settings: Settings, design: Design) -> None:
-    """Refuse a model whose terms were selected or reordered, which its leverage factor was not."""
+def require_all_terms(
+    model: xr.Dataset, settings: Settings, design: Design, purpose: str = "leverage"
+) -> None:
+    """Refuse a model whose terms were selected or reordered, which its pairs of terms were not."""
     terms = list(design.terms)
     pairs = len(terms) * (len(terms) + 1) // 2
     whole = terms[0] == INTERCEPT and model.sizes.get("term_pair", pairs) == pairs
     if not whole or terms != (settings["terms"] or terms):
-        raise InputError("leverage needs all of the model's terms, in order; do not select any")
+        raise InputError(f"{purpose} needs all of the model's terms, in order; do not select any")
 
 
 def unpacked(packed: Floats, n_terms: int) -> Floats:

@@ -7,9 +7,10 @@ from xqr.core.status import Status
 from xqr.core.time.folds import Folds
 from xqr.kernels.flags import extreme_flag
 from xqr.regression.crossval import finish, held_out, uncrossed
+from xqr.regression.design import fold_terms, usable_rows
 from xqr.regression.dry import is_dry
 from xqr.regression.exact import Plan
-from xqr.regression.record import blame_predictors, calibration_block, usable_rows
+from xqr.regression.record import blame_predictors, calibration_block
 from xqr.regression.significance import normal_quantiles
 
 # In residual standard deviations, over the root of the sample size. Smoothing then widens the
@@ -156,7 +157,9 @@ def regularized_fit(x: Floats, y: Floats, w: Floats, plan: Plan) -> dict[str, np
     found = {"coef": coef, "status": blame_predictors(status, y, x), "n_obs": n_obs}
 
     def predict(train: Bools, test: Bools) -> Floats:
-        return shrunk_fits(x[:, :, train], y[:, train], w[:, train], quantiles)[0] @ x[:, :, test]
+        terms = fold_terms(plan.expansion, x, y, w, train)
+        trained = shrunk_fits(terms[:, :, train], y[:, train], w[:, train], quantiles)[0]
+        return trained @ terms[:, :, test]
 
     found |= calibration_block(x, y, w, coef, plan.compact)
     if (folds := plan.folds) is not None:

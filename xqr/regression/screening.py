@@ -13,15 +13,19 @@ from xqr.core.cells.blocks import BlockFunction, Output
 from xqr.core.settings import Settings
 from xqr.core.status import Status
 from xqr.core.time.folds import Folds
-from xqr.core.time.timeline import Timeline
 from xqr.regression.crossval import references
 from xqr.regression.cycle import CycleCheck
+from xqr.regression.design import usable_rows
+from xqr.regression.levels import Recorder
 from xqr.regression.problem import Regression
-from xqr.regression.record import usable_rows
 from xqr.regression.ties import Dither, Ties, among_dry_anomalies, spread_over_steps
 
 _MONTHS_OF_A_SEASON = 6  # up to these, a cycle only widens the spread, as that of spring does
-_OF_A_QUANTILE = ("coef", "coef_lower", "coef_upper", "standard_error", "pvalue", "dof")
+_CHECKED_HARMONICS = 2
+_OF_A_QUANTILE = (
+    *("coef", "coef_lower", "coef_upper", "standard_error", "pvalue", "dof"),
+    *("covariance", "covariance_dof"),
+)
 
 
 @dataclass(frozen=True)
@@ -36,11 +40,12 @@ class Screen:
     folds: Folds | None
     ties: Ties
     cycle: CycleCheck | None
+    recorder: Recorder | None  # of the levels that the values fell at, once they are dithered
 
     @classmethod
     def of(
         cls,
-        line: Timeline,
+        regression: Regression,
         quantiles: Floats,
         folds: Folds | None,
         options: Settings,
@@ -51,8 +56,14 @@ class Screen:
         if dither is None and options["regularize"]:  # its smoothed loss is not misled
             dither = False
         seed = check_count("seed", options["seed"], 0)
-        checks = Ties.of(line), CycleCheck.of(line)
-        return cls(dither, seed, options["censor"], of_trend, quantiles, folds, *checks)
+        y, censor = regression.y, options["censor"]
+        has_waves = regression.design.expansion.harmonics >= _CHECKED_HARMONICS
+        cycle = None if has_waves else CycleCheck.of(y.timeline)
+        recorder = None
+        if options["keep_levels"]:
+            recorder = Recorder.of(y, quantiles, "auto" if censor is None else censor, seed)
+        ties = Ties.of(y.timeline)
+        return cls(dither, seed, censor, of_trend, quantiles, folds, ties, cycle, recorder)
 
     def map(
         self,
@@ -62,6 +73,9 @@ class Screen:
         cost: float,
     ) -> xr.Dataset:
         """Do `regression.map`, with the screen around the block function."""
+        if self.recorder is not None:
+            block = self.recorder.around(block)
+            outputs = {**outputs, **self.recorder.outputs(regression.y)}
         step = {"dither_step": Output()} if self.dither else {}
         return regression.map(partial(self._around, block), {**outputs, **step}, cost)
 

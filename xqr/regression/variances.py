@@ -6,7 +6,7 @@ import numpy as np
 
 from xqr.core.arguments import Floats, Ints
 from xqr.regression.dependence import Blocking, chained_dependence, persistence
-from xqr.regression.record import Fitted
+from xqr.regression.record import Fitted, unpacked
 from xqr.regression.significance import normal_quantiles, t_test
 
 # Set by simulation: tests/benchmarks/study_nulls.py shows the error rates that they give.
@@ -27,31 +27,73 @@ def with_density_noise(dof: Floats, fit: Fitted) -> Floats:
     return 1 / (1 / dof + _DENSITY_NOISE / _windows(fit.n_obs, fit.quantiles)[:, :, None])
 
 
-def variance_tests(
-    fit: Fitted,
-    blocking: Blocking,
-    terms: Ints,
-    confidence: float,
-    draws: Floats | None,
-    factor: bool,
-) -> dict[str, np.ndarray]:
-    """Test some `terms` by the sandwich or, given the blocks' weights in some `draws`, by those.
+def _covariance(draws: Floats) -> Floats:
+    """Return that of (cell, draw, axis) over the draws that were solved, if most of them were."""
+    solved = ~np.isnan(draws).any(axis=2, keepdims=True)
+    count = solved.sum(axis=1, keepdims=True)
+    count = np.where(2 * count > draws.shape[1], count, np.nan)
+    mean = draws.sum(axis=1, keepdims=True, where=solved) / count
+    centred = np.where(solved, draws - mean, 0)
+    return centred.mT @ centred / (count - 1)
 
-    Returns what `rank_tests` does, with the leverage factor only if `factor` asks for it.
+
+def _bootstrap(
+    fit: Fitted, blocking: Blocking, draws: Floats, tested: Floats, factor: Floats
+) -> tuple[Floats, Floats]:
+    """Return the `variance` and the `covariance` of the sandwich's `Errors`, from refits."""
+    from xqr.kernels.bootstrap import bootstrap_coefficients
+
+    coef = bootstrap_coefficients(*fit[:4], blocking.block, draws)
+    cells, levels, _, p = coef.shape
+    is_dropped = ~(np.diagonal(factor, axis1=1, axis2=2) > 0)
+    to_basis = np.linalg.inv(np.nan_to_num(factor) + np.eye(p) * is_dropped[:, None])
+    along_axes = coef @ to_basis[:, None]
+    directions = np.concatenate([factor @ tested.T, np.broadcast_to(np.eye(p), factor.shape)], 2)
+    variance = np.empty((cells, levels, levels, directions.shape[2]))
+    covariance = np.empty((cells, levels, p, p))
+    for a in range(levels):
+        covariance[:, a] = _covariance(along_axes[:, a])
+        for b in range(a + 1):
+            own = covariance[:, a] if a == b else _covariance(along_axes[:, a] - along_axes[:, b])
+            found = (own @ directions * directions).sum(axis=1)
+            variance[:, a, b] = variance[:, b, a] = found.clip(min=0)
+    return variance, covariance
+
+
+def _for_bands(
+    covariance: Floats, growth: Floats, dof: Floats, factor: Floats
+) -> dict[str, Floats]:
+    """Return the terms' covariance as (cell, quantile, pair), from that of the basis.
+
+    The `growth` of a variance and its `dof` are those of each axis. Unlike the terms, the axes are
+    nearly independent, so that scaling them apart does no harm to any combination.
     """
-    from xqr.kernels.bootstrap import bootstrap_variance
+    scaled = np.sqrt(np.where(np.isnan(dof), 0, growth))[..., None] * factor[:, None]
+    of_terms = scaled.mT @ covariance @ scaled
+    with np.errstate(invalid="ignore"):
+        harmonic_mean = (~np.isnan(dof)).sum(axis=2) / np.nansum(1 / dof, axis=2)
+    packed = of_terms[:, :, *np.tril_indices(factor.shape[1])]
+    return {"covariance": packed, "covariance_dof": harmonic_mean}
+
+
+def variance_tests(
+    fit: Fitted, blocking: Blocking, tested: Floats, confidence: float, draws: Floats | None
+) -> dict[str, np.ndarray]:
+    """Test combinations of the terms by the sandwich or, given the blocks' weights, by `draws`.
+
+    `tested` is (combination, term). Returns what `rank_tests` does, and what `bands` needs.
+    """
     from xqr.kernels.sandwich import sandwich_errors
 
     x, y, w, quantiles, coef, n_obs = fit
     windows, own = _windows(n_obs, quantiles), np.arange(len(quantiles))
     sandwich, sums = sandwich_errors(
-        x, y, w, coef, quantiles, windows, blocking.starts, lagged=blocking.chained, factor=factor
+        x, y, w, coef, tested, quantiles, windows, blocking.starts, lagged=blocking.chained
     )
-    variance = sandwich.variance
+    factor = unpacked(sums["leverage_factor"], x.shape[1])
+    variance, covariance = sandwich.variance, sandwich.covariance
+    growth = np.ones(variance.shape)
     dof = with_density_noise(sandwich.dof[:, None], fit)
-    if draws is not None:
-        variance = bootstrap_variance(x, y, w, quantiles, blocking.block, draws)
-        variance *= sandwich.inflation[:, None, None]
     if blocking.chained:
         n_years = sandwich.n_blocks[:, None, None, None]
         growth = persistence(sandwich.lagged, sandwich.variance, n_years)  # of the differences
@@ -60,11 +102,15 @@ def variance_tests(
         growth[:, own, own], dof = chained_dependence(
             products, squares, sandwich.alone, dof, counts, quantiles, blocking.dense
         )
-        variance = variance * growth
-    versus = np.sqrt(variance[..., terms])
+    if draws is not None:
+        variance, covariance = _bootstrap(fit, blocking, draws, tested, factor)
+        growth *= sandwich.inflation[:, None, None]
+    tests, axes = slice(len(tested)), slice(len(tested), None)
+    versus = np.sqrt(variance[..., tests] * growth[..., tests])
     error = versus[:, own, own]
     versus[:, own, own] = 0.0
-    found = t_test(coef[..., terms], error, dof[..., terms], confidence)
+    found = t_test(coef @ tested.T, error, dof[..., tests], confidence)
     # A term that was dropped has no degrees of freedom.
-    found |= {"error": error, "versus": versus, "kept": ~np.isnan(sandwich.dof[:, terms])}
+    found |= {"error": error, "versus": versus, "kept": ~np.isnan(sandwich.dof[:, tests])}
+    found |= _for_bands(covariance, growth[:, own, own, axes], dof[..., axes], factor)
     return sums | found | {"n_blocks": sandwich.n_blocks}

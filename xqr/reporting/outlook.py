@@ -20,7 +20,8 @@ from xqr.methods.scoring.verify import verify
 from xqr.plot.canvas import spread_out, value_text
 from xqr.plot.figure import plot
 from xqr.plot.maps import map_dims
-from xqr.regression.apply import each_lead, model_groups
+from xqr.regression.apply import each_lead
+from xqr.regression.runs import model_groups
 from xqr.reporting.evidence import add_scores, add_skill_maps, region_scores
 from xqr.reporting.outcome import add_outcome, in_training
 from xqr.reporting.page import Page

@@ -131,6 +131,12 @@ class _Job:
         return tuple(result.reshape(shape + result.shape[1:]) for result in results.values())
 
 
+def few_cells(n_cells: int, values: int) -> list[slice]:
+    """Cut a block into runs, for work that holds so many more `values` for each cell."""
+    size = max(_BLOCK_VALUES // 4 // max(values, 1), 1)
+    return [slice(start, start + size) for start in range(0, n_cells, size)]
+
+
 def run_all(function: Callable[[Any], Any], items: Sequence[Any], threads: int) -> list[Any]:
     """Map over `items` with a progress bar; with no `threads`, plainly and in silence."""
     if not threads or len(items) < 2:

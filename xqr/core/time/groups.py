@@ -37,6 +37,13 @@ def season_months(season: str) -> list[int]:
     )
 
 
+def months_of(label: str | int | None) -> list[int]:
+    """Return the months of a season or a month; without one, all twelve."""
+    if label is None:
+        return list(range(1, 13))
+    return season_months(label) if isinstance(label, str) else [label]
+
+
 @dataclass(frozen=True)
 class Groups:
     """The rows of each season or month, under the label that it has along `dim`."""
@@ -52,7 +59,7 @@ class Groups:
                 f"grouping by {dim} needs months, but time is only numbered ({timeline.span}); "
                 "leave out by=, or assign dates"
             )
-        months = {k: season_months(k) if isinstance(k, str) else [k] for k in labels}
+        months = {k: months_of(k) for k in labels}
         return cls(dim, {k: np.flatnonzero(np.isin(timeline.month, m)) for k, m in months.items()})
 
     @property

@@ -97,6 +97,11 @@ def training_span(line: Timeline) -> dict[str, Any] | None:
     return {"days": ends.tolist(), "absent": absent[:1000].tolist(), "count": len(line)}
 
 
+def training_months(line: Timeline) -> list[int] | None:
+    """Return the months of the year that a record of months or days has."""
+    return np.unique(line.month).tolist() if line.divides_years else None
+
+
 def span_years(span: dict[str, Any]) -> list[int]:
     """Return the first and the last year of a `training_span`."""
     return [(date_key - 1) // 31 // 12 for date_key in span["days"]]

@@ -24,6 +24,17 @@ _MARKS = (PERIOD, PERIOD_DAYS, MEANING, ZONE)
 _LAST_READ: list[tuple[Any, np.ndarray, "Timeline"]] = []
 
 
+def season_years(year: Ints, month: Ints, months: Ints) -> Ints:
+    """Return years that cut no season in two, in a record that has these distinct `months`.
+
+    With all twelve, December joins the next year. With some, the year starts after the longest
+    break and is named after the calendar year in which it ends.
+    """
+    breaks = (months - np.roll(months, 1) - 1) % 12
+    first = 12 if len(months) == 12 else months[np.argmax(breaks)]
+    return year + ((month >= first) & (first > months[0]))
+
+
 @dataclass(frozen=True)
 class Timeline:
     """The parts of each time. On an axis without dates, `year` numbers the distinct values."""
@@ -174,17 +185,10 @@ class Timeline:
 
     @property
     def season_year(self) -> Ints:
-        """The year that each time counts towards, such that no season is cut in two.
-
-        With all twelve months, December joins the next year. With some, the year starts after
-        the longest break and is named after the calendar year in which it ends.
-        """
+        """The year that each time counts towards, by `season_years`."""
         if self.frequency in ("annual", "index", "single"):
             return self.year
-        months = np.unique(self.month)
-        breaks = (months - np.roll(months, 1) - 1) % 12
-        first = 12 if len(months) == 12 else months[np.argmax(breaks)]
-        return self.year + ((self.month >= first) & (first > months[0]))
+        return season_years(self.year, self.month, np.unique(self.month))
 
     def label(self, row: int | np.integer) -> str:
         """Write one time for a message or a title: its season if known, or else its stamp."""

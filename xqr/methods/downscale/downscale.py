@@ -12,15 +12,17 @@ from xqr.core.arguments import Data, Floats, Name, Quantiles, check_choice, chec
 from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError, listed, warn
 from xqr.core.model import make_model
+from xqr.core.reading.baseline import Baseline, is_given, warn_of_other_step
 from xqr.core.reading.field import Field
 from xqr.core.reading.lags import Lag, check_lag, for_target
 from xqr.core.settings import Settings, without_traits
 from xqr.core.time.folds import CV
 from xqr.core.time.groups import GROUP_DIMS, By, Groups, group_rows
-from xqr.methods.downscale.runs import Run, n_rows, read_run, untrained, warn_of_other_step
+from xqr.methods.downscale.prediction import untrained
 from xqr.methods.downscale.training import Criterion, Pool, Training
-from xqr.regression.design import Baseline, Predictors, as_list, predictor_arrays, predictor_field
+from xqr.regression.design import Predictors, as_list, predictor_arrays, predictor_field
 from xqr.regression.problem import Regression, over_leads, prepare
+from xqr.regression.runs import Run, read_run, warn_of_ensemble
 
 Penalty: TypeAlias = Literal["auto"] | float | Sequence[float] | np.ndarray
 
@@ -61,30 +63,31 @@ def _check_training_days(y: Field, groups: Groups, x: Field, settings: Settings)
 
 def _read_unlabeled(
     regression: Regression, settings: Settings, unlabeled: Predictors, baseline: Baseline, dim: Name
-) -> tuple[Run, Run | None]:
+) -> Run:
     cells, terms = regression.y.cells, regression.design.term_coord
     coef = xr.Variable(("term", *cells.dims), np.broadcast_to(0.0, (terms.size, *cells.shape)))
     layout = xr.Dataset({"coef": coef, "term": terms}, cells.coords.coords)  # a model to be
     try:
-        run, reference = read_run(
-            layout, without_traits(settings, "frequency"), unlabeled, baseline, dim
+        warn_of_ensemble(unlabeled, settings, dim)
+        run = read_run(
+            layout, without_traits(settings, "frequency"), unlabeled, dim, None, baseline
         )
         missing = untrained(settings, run.times)
     except InputError as error:
         raise InputError(f"in unlabeled=, {error}") from None
-    warn_of_other_step(settings, run, "unlabeled=")
+    warn_of_other_step(settings["frequency"], run.times.timeline, "unlabeled=")
     groups = group_rows(settings["by"], regression.y.timeline)
     if groups is None:
-        return run, reference
+        return run
     if missing:
         raise InputError(
             f"{regression.y.name!r} has no training days in the {groups.dim} {listed(missing, 12)}"
             ", which unlabeled= covers; give by= a list of the seasons to fit"
         )
-    bare = [label for label in groups.rows if not n_rows(run.within(label))]
+    bare = [label for label in groups.rows if not run.within(label).design.n_rows]
     if bare:
         warn(f"unlabeled= has no times in the {groups.dim} {listed(bare, 12)}, which gets LSQR")
-    return run, reference
+    return run
 
 
 def downscale(
@@ -176,7 +179,7 @@ def downscale(
     check_choice("pool", pool, ("seasons", "all", None))
     if scale is not None and not (isinstance(scale, Real) and 1e-100 < float(scale) < np.inf):
         raise InputError(f"scale must be a positive number, or None for the default, not {scale!r}")
-    if unlabeled is None and baseline is not None and baseline is not False:
+    if unlabeled is None and is_given(baseline):
         raise InputError("baseline= standardises unlabeled=; without that, pass it to predict")
     lag = check_lag(lag)
     settings: Settings = {"censor": None, "lag": lag}  # folds predict without `read_model`
@@ -203,8 +206,8 @@ def downscale(
         settings.update(regression.settings(), trained=[] if groups is None else list(groups.rows))
         training = Training(levels, candidates, scale, settings["by"], criterion, pool)
         if unlabeled is not None:
-            run, reference = _read_unlabeled(regression, settings, extra, baseline, dim)
-            training = replace(training, unlabeled=run, baseline=reference)
+            run = _read_unlabeled(regression, settings, extra, baseline, dim)
+            training = replace(training, unlabeled=run)
         if groups is not None:
             first = predictor_field(predictor_arrays(x[:1], data, dim)[0], regression.y.cells, dim)
             _check_training_days(

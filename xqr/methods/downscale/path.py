@@ -9,10 +9,10 @@ import numpy as np
 
 from xqr.core.arguments import Bools, Floats, Ints
 from xqr.core.cells.blocks import Output
+from xqr.core.reading.baseline import moments, standardising
 from xqr.core.status import Status
 from xqr.core.time.folds import Folds
 from xqr.kernels.flags import extreme_flag
-from xqr.methods.downscale.runs import moments
 from xqr.regression.crossval import held_out
 from xqr.regression.record import blame_predictors
 from xqr.regression.tails import score_extremes, tail_sign
@@ -104,9 +104,8 @@ class PenaltyPath:
             return {"status": Status.TOO_FEW_ROWS if len(y) else Status.NO_DATA, "n_obs": len(y)}
         mean, std = moments(x)
         if run is not None and baseline is not None:
-            run_mean, run_std = moments(baseline)
-            stretch = np.divide(std, run_std, out=np.zeros_like(std), where=run_std != 0)
-            run = mean[:, None] + stretch[:, None] * (run - run_mean[:, None])
+            shift, stretch = standardising(baseline, mean, std)
+            run = shift[:, None] + stretch[:, None] * run
         unlabeled = _complete(x[:, :0] if run is None else run)
         design = self._design(_complete(x), unlabeled)
 

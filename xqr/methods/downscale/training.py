@@ -16,10 +16,11 @@ from xqr.core.settings import Settings
 from xqr.core.time.folds import CV, Folds, make_folds
 from xqr.core.time.groups import GROUP_DIMS, By, group_rows
 from xqr.methods.downscale.path import PenaltyPath
-from xqr.methods.downscale.runs import Run, baseline_rows, n_rows
 from xqr.regression.apply import apply_coef
 from xqr.regression.crossval import finish, held_out
+from xqr.regression.design import usable_rows
 from xqr.regression.exact import Plan
+from xqr.regression.levels import Recorder, with_keys
 from xqr.regression.problem import Regression
 from xqr.regression.record import (
     calibration_block,
@@ -27,9 +28,9 @@ from xqr.regression.record import (
     fold_outputs,
     keeps_design,
     label_fit,
-    usable_rows,
     with_design,
 )
+from xqr.regression.runs import Run
 
 Criterion: TypeAlias = Literal["rmse", "f_measure"]
 Pool: TypeAlias = Literal["seasons", "all"] | None
@@ -49,10 +50,18 @@ _LABELS: Labels = {
 
 
 def _record(
-    plan: Plan, x: Floats, y: Floats, w: Floats, coef: Floats, prediction: Any = None
+    plan: Plan,
+    recorder: Recorder | None,
+    x: Floats,
+    y: Floats,
+    w: Floats,
+    coef: Floats,
+    prediction: Any = None,
 ) -> dict[str, Floats]:
     """Return what is kept of one season's training data and, with folds, their ending."""
     found = calibration_block(x, y, w, coef, plan.compact)
+    if recorder is not None:
+        found |= recorder.of_fit(x, y, w, coef)
     if plan.folds is not None:
         found |= finish(prediction, y, usable_rows(x, y, w), plan.quantiles, plan.folds)
     return found
@@ -69,7 +78,6 @@ class Training:
     criterion: Criterion
     pool: Pool
     unlabeled: Run | None = None
-    baseline: Run | None = None
 
     def fit(self, regression: Regression) -> xr.Dataset:
         """Return each season's coefficients at the chosen penalty, and how it was chosen."""
@@ -93,10 +101,10 @@ class Training:
 
     def _paths(self, part: Regression, label: str | int | None) -> xr.Dataset:
         operands: list[Operand] = [part.design.parts, part.y.data]
-        if self.unlabeled is not None and n_rows(extra := self.unlabeled.within(label)):
+        if self.unlabeled is not None and (extra := self.unlabeled.within(label).design).n_rows:
             operands.append(extra.parts)
-            if self.baseline is not None:
-                operands.append(baseline_rows(self.baseline, label).parts)
+            if (baseline := self.unlabeled.baseline_within(label)) is not None:
+                operands.append(baseline.design.parts)
         path = PenaltyPath(self.quantiles, self.candidates, self.scale, part.y.timeline.season_year)
         outputs = path.outputs(len(part.design.terms))
         return map_cells(path, operands, outputs, part.y.cells, path.cost)
@@ -129,13 +137,16 @@ class Training:
             more = [coef.transpose("quantile", "term", ...)]
             plan = Plan(self.quantiles, folds and folds.take(rows), keeps_design(part), None)
             outputs = calibration_outputs(part, len(self.quantiles), plan.compact)
+            del outputs["term_mean"], outputs["term_std"]  # the path has them
+            if recorder := Recorder.of(part.y, self.quantiles, "auto"):
+                outputs |= recorder.outputs(part.y)
             if prediction is not None:
                 more.append(prediction.isel(_row=rows))
                 outputs |= fold_outputs(part.y, len(self.quantiles))
-            return with_design(part.map(partial(_record, plan), outputs, more=more), part)
+            return with_design(part.map(partial(_record, plan, recorder), outputs, more=more), part)
 
         y = regression.y
-        records = per_group(record, groups, y)
+        records = with_keys(per_group(record, groups, y), y, groups)
         variables = {**model.data_vars.variables, **records.data_vars.variables}
         joined = xr.Dataset(variables, model.coords.assign(records.coords))
         return label_fit(joined, y, self.quantiles, folds, _LABELS)
@@ -146,7 +157,7 @@ class Training:
         def predict(train: Bools, test: Bools) -> Any:
             model = self.fit(regression.take(np.flatnonzero(train)))
             new = regression.take(np.flatnonzero(test))
-            return apply_coef(model, settings, new.design, new.y).data
+            return apply_coef(model, settings, Run(new.design, new.y)).data
 
         dims = ("quantile", "_row", *regression.y.cells.dims)
         return xr.DataArray(held_out(folds, predict, axis=1), dims=dims)

@@ -20,17 +20,20 @@ from xqr.core.cells.blocks import Output
 from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError, warn
 from xqr.core.model import make_model, quantile_coord, require_variables
+from xqr.core.reading.baseline import Baseline
 from xqr.core.reading.lags import Lag, check_lag
 from xqr.core.settings import Settings
+from xqr.core.terms import Splines
 from xqr.core.time.folds import CV, make_folds
 from xqr.core.time.groups import By
 from xqr.methods.least_squares.training import Tuning, error_bars, fit_mean
-from xqr.regression.apply import apply_coef, at_new_times, new_design
+from xqr.regression.apply import apply_coef, at_new_times
 from xqr.regression.autoregression.estimation import check_order
 from xqr.regression.autoregression.fitting import fit_autoregressive
 from xqr.regression.design import Predictors
 from xqr.regression.problem import Regression, over_leads, prepare
 from xqr.regression.record import require_all_terms
+from xqr.regression.runs import read_run
 
 _PENALTIES = tuple(10 ** (np.arange(-8, 21) / 4))
 _MOST_STEPS = 30
@@ -64,6 +67,7 @@ def least_squares(
     data: Data,
     predictors: Predictors,
     *,
+    splines: Splines = None,
     ridge: float | Sequence[float] | Literal["auto"] | None = None,
     ar: int | Literal["auto"] | None = None,
     select: Literal["forward"] | bool | int | None = None,
@@ -88,6 +92,8 @@ def least_squares(
         The target.
     predictors : str, DataArray, Dataset, or a list of these
         As for `fit`.
+    splines : mapping or int, optional
+        As in `fit`. `ridge` and `select` treat each bend of a spline as a term of its own.
     ridge : float, list of float or "auto", optional
         The penalty. From a list, or with "auto", each cell takes the one that best predicts years
         left out.
@@ -143,10 +149,11 @@ def least_squares(
         if len(part.design.terms) == 1:
             return fit_mean(part, folds, Tuning(), levels)
         most = steps and min(steps, len(part.design.terms) - 1)
-        return fit_mean(part, folds, Tuning(penalties, most), levels)
+        return fit_mean(part, folds, Tuning(penalties, most, part.design.expansion), levels)
 
     def estimate(x: Predictors) -> xr.Dataset:
         regression = prepare(data, x, target=target, dim=dim, regrid=regrid, lag=lag)
+        regression = regression.expanded(splines)
         settings.update(regression.settings("mean"))
         return regression.by(by, fit_group)
 
@@ -161,6 +168,7 @@ def predict_mean(
     *,
     quantiles: Quantiles | None = None,
     error: Literal["estimate", "prediction", "validation"] | None = None,
+    baseline: Baseline = None,
     regrid: Regrid = None,
     dim: Name = None,
 ) -> xr.DataArray:
@@ -170,9 +178,9 @@ def predict_mean(
     error = error or "prediction"
     check_choice("error", error, ("estimate", "prediction", "validation"))
     model = model.drop_vars("quantile", errors="ignore")
-    design, times = new_design(model, settings, x, dim, regrid)
+    new = read_run(model, settings, x, dim, regrid, baseline)
     if quantiles is None:
-        return apply_coef(model, settings, design, times)
+        return apply_coef(model, settings, new)
     levels = check_quantiles(quantiles)
     needed = ["n_obs", "n_parameters", "calibration_sse", "rmse", "leverage_factor"]
     require_variables(model, needed, "keep all its variables to predict quantiles")
@@ -185,6 +193,6 @@ def predict_mean(
 
     block = partial(error_bars, quantiles=levels)
     outputs = {"prediction": Output({"quantile": len(levels)})}
-    require_all_terms(model, settings, design)
-    result = at_new_times(model, settings, design, times, block, operands, outputs)
+    require_all_terms(model, settings, new.design)
+    result = at_new_times(model, settings, new, block, operands, outputs)
     return result["prediction"].assign_coords(quantile=quantile_coord(levels))

@@ -11,9 +11,11 @@ from xqr.core.cells.blocks import Output
 from xqr.core.errors import InputError
 from xqr.core.model import Labels, axis
 from xqr.core.status import Status
+from xqr.core.terms import PLAIN, Expansion
 from xqr.core.time.folds import Folds
 from xqr.methods.least_squares.selection import lowest, ridge_errors, stepwise_errors
 from xqr.regression.crossval import finish_mean, held_out, training_mean
+from xqr.regression.design import fold_terms, usable_rows
 from xqr.regression.problem import Regression
 from xqr.regression.record import (
     MEAN_LABELS,
@@ -23,7 +25,6 @@ from xqr.regression.record import (
     label_fit,
     leverage,
     of_cells,
-    usable_rows,
 )
 from xqr.regression.significance import t_quantile
 
@@ -51,6 +52,7 @@ class Tuning:
 
     penalties: tuple[float, ...] = (0.0,)
     steps: int | None = None
+    expansion: Expansion = PLAIN  # whose knots each fold finds anew
 
     @property
     def chooses(self) -> bool:
@@ -104,8 +106,9 @@ def _outer_errors(
     usable = usable_rows(x, y, w)
 
     def predict(train: Bools, test: Bools) -> Floats:
-        coef = _estimate(x, y, w * train, years, tuning)["coef"]
-        return (coef[:, None] @ x[:, :, test])[:, 0]
+        terms = fold_terms(tuning.expansion, x, y, w, train)
+        coef = _estimate(terms, y, w * train, years, tuning)["coef"]
+        return (coef[:, None] @ terms[:, :, test])[:, 0]
 
     def squared_error(prediction: Floats) -> Floats:
         return np.where(usable, (prediction - y) ** 2, 0).sum(axis=1)
@@ -182,7 +185,9 @@ def _block(
     found["status"] = blame_predictors(status, y, x)
 
     def predict(train: Bools, test: Bools) -> Floats:
-        return _predict_fold(x[:, :, test], _estimate(x, y, w * train, years, tuning), quantiles)
+        terms = fold_terms(tuning.expansion, x, y, w, train)
+        fit = _estimate(terms, y, w * train, years, tuning)
+        return _predict_fold(terms[:, :, test], fit, quantiles)
 
     if folds is not None:
         found |= finish_mean(held_out(folds, predict), y, usable_rows(x, y, w), quantiles, folds)

@@ -8,6 +8,7 @@ from xqr.core.cells.weights import CellWeights
 from xqr.core.errors import InputError, listed, warn
 from xqr.core.model import counting, described, make_model, require_variables
 from xqr.core.pca import Components, canonical_rotations, signs
+from xqr.core.reading.baseline import Baseline
 from xqr.core.reading.lags import Lag, check_lag, with_predictors
 from xqr.core.reading.traits import BASIS, traits_of
 from xqr.core.settings import Settings
@@ -147,13 +148,19 @@ def cca(
 
 
 def predict_cca(
-    model: xr.Dataset, settings: Settings, x: Predictors, *, regrid: Regrid = None, dim: Name = None
+    model: xr.Dataset,
+    settings: Settings,
+    x: Predictors,
+    *,
+    baseline: Baseline = None,
+    regrid: Regrid = None,
+    dim: Name = None,
 ) -> xr.DataArray:
     """Return the expected y; several variables lie along `variable`."""
     require_variables(model, ["correlation"], "keep it when selecting variables")
     if "mode" in model.dims:  # of several leads, some may have fewer modes
         model = model.dropna("mode", how="all", subset=["correlation"])
-    scores = Side(model, settings, "x_").scores(x, dim, regrid)
+    scores = Side(model, settings, "x_").scores(x, dim, regrid, baseline)
     fields = Side(model, settings, "y_").fields(scores * model["correlation"].variable)
     if len(fields) == 1:
         return next(iter(fields.values()))

@@ -11,20 +11,31 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Floats, Name
+from xqr.core.cells.blocks import Output, map_cells
 from xqr.core.cells.regrid import Regrid, onto_cells
 from xqr.core.errors import InputError, listed, warn
 from xqr.core.memory import require_memory
 from xqr.core.model import described, require_variables
+from xqr.core.reading.baseline import (
+    Baseline,
+    baseline_of,
+    is_given,
+    scaling_block,
+    warn_of_members,
+    warn_of_other_step,
+)
 from xqr.core.reading.field import Cells, Field, at_common_times
 from xqr.core.reading.lags import together
 from xqr.core.reading.traits import check_traits
-from xqr.core.settings import Settings
+from xqr.core.settings import Settings, without_traits
+from xqr.core.time.periods import training_months
 from xqr.core.units import per, require_same_units
 from xqr.methods.modes.stacking import Stack, as_matrix, read_fields
 from xqr.regression.apply import time_labels
-from xqr.regression.design import Predictors
+from xqr.regression.design import Predictors, predictor_arrays
 
 _OWN_NAMES = {"mode", "variable", "scores", "patterns", "loadings", "projection", "center", "n_obs"}
+_OWN_NAMES |= {"cell_std"}
 
 
 def label_scores(scores: Floats, stack: Stack, times: Field) -> xr.DataArray:
@@ -62,6 +73,7 @@ def label_maps(
             ("loadings", physical + gap, "{} per standard deviation of the score", field.units),
             ("projection", weights + gap, "score per unit anomaly of {}", ratio),
             ("center", part.center, "mean of {}", field.units),
+            ("cell_std", part.spread, "standard deviation of {}", field.units),
             ("n_obs", part.n_obs.astype(np.int32), "number of times with {}", "1"),
         ):
             dims = ("mode", *cells.dims)[2 - values.ndim :]
@@ -99,6 +111,8 @@ def side_settings(stack: Stack) -> dict[str, dict[str, Any]]:
             "units": part.field.units,
             "cells": list(part.field.cells.dims),
             "size": len(part.center),
+            "frequency": part.field.timeline.frequency,
+            "months": training_months(part.field.timeline),
         }
         for part in stack.parts
     }
@@ -125,7 +139,7 @@ class Side:
         key = self._key(name, variable)
         require_variables(self.model, [key], "keep it when selecting variables")
         array = self.model[key].compute()
-        if name != "center" and "mode" not in array.dims:
+        if name not in ("center", "cell_std") and "mode" not in array.dims:
             array = array.expand_dims("mode")
         names = {*array.dims, *array.coords}
         of_x = {key: str(key)[2:] for key in names if self.prefix and str(key).startswith("x_")}
@@ -158,17 +172,16 @@ class Side:
             )
         return [fields[name] for name in names]
 
-    def _fields(self, x: Predictors, dim: Name) -> list[Field]:
+    def _fields(self, x: Predictors, dim: Name, *unchecked: str) -> list[Field]:
         fields = self._named(x, dim)
         if self.prefix == "y_":
             return at_common_times(fields)[0]
         for field in fields:
-            check_traits(field, self.settings)
+            check_traits(field, without_traits(self.settings, *unchecked))
         return together(fields, self.settings)
 
     def _on_cells(self, field: Field, name: str, cells: Cells, regrid: Regrid) -> Any:
         known = self.variables[name]
-        require_same_units(field.units, known["units"], field.name)
         # `where` leaves gaps in the counts, which otherwise have none.
         counts = self.model.get(self._key("n_obs", name), xr.DataArray(0))
         if np.prod(cells.shape) != known["size"] or counts.isnull().any():
@@ -189,12 +202,59 @@ class Side:
             )
         return as_matrix(data.transpose("_row", *wanted), "_row")
 
-    def scores(self, x: Predictors, dim: Name, regrid: Regrid) -> xr.DataArray:
-        """Project new fields on the modes, in one pass."""
-        fields, terms, n_filled = self._fields(x, dim), [], 0
+    def _baseline(self, fields: list[Field], baseline: Baseline, dim: Name) -> list[Field]:
+        """Return the fields at the times of their baseline."""
+        known = next(iter(self.variables.values()))
+
+        def read(historical: Any) -> list[Field]:
+            found = self._fields(historical, dim, "anomaly")
+            for own, field in zip(found, fields, strict=True):
+                require_same_units(own.units, field.units, f"the baseline of {own.name}", "the run")
+            return found
+
+        months = known.get("months")
+        source, rows = baseline_of(baseline, fields, read, lambda own: own[0].timeline, months)
+        warn_of_other_step(known.get("frequency"), source[0].timeline, "baseline=")
+        if len(rows) < 2:
+            raise InputError(
+                f"the baseline ({source[0].timeline.span}) has {len(rows)} times in the months of "
+                "training, too few to standardise by; choose a longer period"
+            )
+        return [field.take(rows) for field in source]
+
+    def _standardised(self, values: Any, baseline: Field, name: str, regrid: Regrid) -> Any:
+        """Give each column of (time, cell) the mean and spread of training, by its baseline."""
+        remedy = "to use baseline=, fit it again and keep all its variables"
+        require_variables(self.model, [self._key("cell_std", name)], remedy)
+        center = self.map("center", name)
+        spread = self.map("cell_std", name).transpose(*center.dims)
+        reference = self._on_cells(baseline, name, Cells.of(center), regrid)
+        operands = [xr.DataArray(reference, dims=("_row", "cell"))]
+        operands += [xr.DataArray(own.values.ravel(), dims="cell") for own in (center, spread)]
+        cells = Cells({"cell": center.size}, xr.Dataset())
+        found = map_cells(scaling_block, operands, {"scaling": Output({"_kind": 2})}, cells)
+        shift, stretch = found["scaling"].values
+        return shift + stretch * values
+
+    def scores(
+        self, x: Predictors, dim: Name, regrid: Regrid, baseline: Baseline = None
+    ) -> xr.DataArray:
+        """Project new fields on the modes: in one pass, besides that over any baseline."""
+        is_biased = is_given(baseline)
+        fields = self._fields(x, dim, *["anomaly"] * is_biased)
+        if is_biased:
+            warn_of_members(predictor_arrays(x, dim=dim), ())
+            references = dict(
+                zip(self.variables, self._baseline(fields, baseline, dim), strict=True)
+            )
+        terms, n_filled, most_absent = [], 0, 0.0
         for name, field in zip(self.variables, fields, strict=True):
             center, projection = self.map("center", name), self.map("projection", name)
             values = self._on_cells(field, name, Cells.of(center), regrid)
+            if is_biased:  # which makes the units irrelevant
+                values = self._standardised(values, references[name], name, regrid)
+            else:
+                require_same_units(field.units, self.variables[name]["units"], field.name)
             weights = projection.transpose(*center.dims, "mode").values.reshape(center.size, -1)
             used, missing = center.notnull().values.ravel(), np.isnan(values)
             anomalies = np.where(missing | ~used, 0, values - center.values.ravel())
@@ -206,8 +266,16 @@ class Side:
             empty = gaps == used.sum()
             terms.append(np.where(empty[:, None], np.nan, term))
             n_filled += int(gaps[~empty].sum())
+            if not empty.all():
+                most_absent = max(most_absent, gaps[~empty].min() / used.sum())
         if n_filled:
-            warn(f"{n_filled} missing values were filled with their cell's mean in training")
+            problem = f"{n_filled} missing values were filled with their cell's mean in training"
+            if most_absent:
+                problem += (
+                    f". Every time lacks {most_absent:.0%} of the cells, which damps the scores "
+                    "and any change in them; find the modes on the area that both grids cover"
+                )
+            warn(problem)
         time = self.settings["time"]
         coords = time_labels(fields[0], time) | {"mode": projection["mode"].variable}
         return xr.DataArray(np.sum(terms, axis=0), coords, (time, "mode"))

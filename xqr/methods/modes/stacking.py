@@ -30,6 +30,7 @@ class Part:
 
     field: Field
     center: Floats  # NaN in the cells that are left out
+    spread: Floats
     factor: Floats
     n_obs: Floats
     squares: float  # the sum of squares of its columns
@@ -183,7 +184,9 @@ def _stack(columns: list[Any], rows: Ints, standardize: Standardize, max_missing
         anomalies *= factor
         blocks.append(anomalies)
         center = np.where(kept, mean, np.nan)
-        parts.append(Part(field, center, factor, count, float(factor**2 @ squares)))
+        parts.append(
+            Part(field, center, spread + 0 * center, factor, count, float(factor**2 @ squares))
+        )
     matrix = blocks[0] if len(blocks) == 1 else np.concatenate(blocks, axis=1)
     stack = Stack(parts, matrix, rows, n_filled, n_dropped)
     if n_filled or n_dropped:

@@ -6,7 +6,7 @@ import xarray as xr
 
 from xqr.core.arguments import Data, Name, check_choice
 from xqr.core.cells.regrid import Regrid
-from xqr.core.errors import InputError, listed, warn
+from xqr.core.errors import InputError, listed, warn, warning_once
 from xqr.core.model import (
     counting,
     described,
@@ -15,6 +15,7 @@ from xqr.core.model import (
     read_model,
     require_variables,
 )
+from xqr.core.reading.baseline import Baseline
 from xqr.core.reading.leads import at_lead
 from xqr.core.reading.traits import BASIS, same_basis
 from xqr.methods.modes.maps import Side
@@ -30,11 +31,13 @@ def _basis(model: xr.Dataset, name: str) -> str | None:
     return model[name].attrs.get(BASIS) if name in model else None
 
 
+@warning_once
 def transform(
     model: xr.Dataset,
     x: Data,
     *,
     field: Literal["x", "y"] = "x",
+    baseline: Baseline = None,
     regrid: Regrid = None,
     dim: Name = None,
 ) -> xr.DataArray:
@@ -49,9 +52,12 @@ def transform(
     model : Dataset
         From `pca` or `cca`, or a selection of its modes.
     x : Dataset or DataArray
-        The same variables in the same units as in training.
+        The same variables in the same units as in training; with `baseline`, in any units.
     field : "x" or "y"
         Which field of a `cca` this is.
+    baseline : (first, last), True, Dataset or DataArray, optional
+        For a climate model's run: first give each cell the mean and spread of training, as they are
+        in these years of `x`, in all of it, or in this historical run. Any later change is kept.
     regrid : "nearest" or "linear", optional
         How to bring data on another grid to the model's cells.
     dim : str, optional
@@ -77,7 +83,9 @@ def transform(
         fitted = at_lead(model, part, dim) if prefix == "x_" else model
         if prefix == "y_" and "lead" in model.dims:
             raise InputError("the model has modes for each lead; select one with sel(lead=...)")
-        return Side(fitted, settings, prefix).scores(part, dim, regrid).to_dataset(name=name)
+        return (
+            Side(fitted, settings, prefix).scores(part, dim, regrid, baseline).to_dataset(name=name)
+        )
 
     scores = (over_leads(project, x, dim) if prefix == "x_" else project(x))[name]
     text = f"canonical variate of {field}" if prefix else "principal component"

@@ -14,13 +14,13 @@ from xqr.core.settings import Settings
 from xqr.core.status import DRY_MASK, Status, describe_status
 from xqr.core.time.folds import CV
 from xqr.core.time.groups import By, group_rows
-from xqr.methods.mos.floor import Floor
 from xqr.methods.mos.hindcasts import FEATURE, LAYER, Hindcasts
 from xqr.methods.mos.observations import Observations
 from xqr.methods.mos.recipe import Recipe
 from xqr.methods.mos.record import set_aside, write_record
 from xqr.methods.mos.sources import model_name
 from xqr.methods.mos.training import train
+from xqr.regression.floor import Floor
 
 _FIRST = ("coef", "prediction", "observed", "reference", "model_weight", "model_skill")
 

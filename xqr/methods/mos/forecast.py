@@ -34,8 +34,9 @@ from xqr.methods.mos.refit import (
     same_months,
     weights_dim,
 )
-from xqr.regression.apply import each_season, model_groups
+from xqr.regression.apply import each_season
 from xqr.regression.design import Predictors
+from xqr.regression.runs import model_groups
 
 __all__ = ["predict_mos", "refit"]
 

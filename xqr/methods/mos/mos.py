@@ -26,13 +26,13 @@ from xqr.core.time.folds import CV
 from xqr.core.time.groups import By
 from xqr.methods.mos.arrivals import months_since, start_months
 from xqr.methods.mos.assembly import finished, fit_lead
-from xqr.methods.mos.floor import Floor, FloorOption
 from xqr.methods.mos.hindcasts import Hindcasts
 from xqr.methods.mos.observations import Observations
 from xqr.methods.mos.recipe import Recipe
 from xqr.methods.mos.record import record_settings
 from xqr.methods.mos.sources import Source, named_hindcasts, read_runs
 from xqr.regression.design import Predictors, as_list
+from xqr.regression.floor import Floor, FloorOption
 from xqr.regression.problem import (
     over_leads,
     paired_target,

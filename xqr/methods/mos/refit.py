@@ -19,7 +19,6 @@ from xqr.core.time.groups import GROUP_DIMS, rows_in
 from xqr.methods.mos.arrivals import no_record, read_arrivals, warn_of_missing
 from xqr.methods.mos.assembly import finished, fit_lead
 from xqr.methods.mos.contributions import MODEL, SPARE_NAME
-from xqr.methods.mos.floor import Floor
 from xqr.methods.mos.hindcasts import FEATURE, Hindcasts
 from xqr.methods.mos.observations import Observations
 from xqr.methods.mos.recipe import Recipe
@@ -28,6 +27,7 @@ from xqr.methods.mos.sources import model_name
 from xqr.methods.mos.training import train
 from xqr.regression.apply import each_lead
 from xqr.regression.design import Predictors
+from xqr.regression.floor import Floor
 
 Average: TypeAlias = Callable[[xr.DataArray], xr.DataArray]
 

@@ -17,13 +17,13 @@ from xqr.core.status import Status
 from xqr.core.time.folds import CV, Folds, make_folds
 from xqr.methods.mos.calibration import Calibration, calibrate, without_hindcast
 from xqr.methods.mos.contributions import model_coord, skill_score, variance_shares
-from xqr.methods.mos.floor import Floor
 from xqr.methods.mos.hindcasts import FEATURE, LAYER, LESS_MEMORY, Hindcasts
 from xqr.methods.mos.observations import Observations, OnCells
 from xqr.methods.mos.patterns import Geometry
 from xqr.methods.mos.recipe import Recipe
 from xqr.methods.mos.surroundings import Surroundings
 from xqr.regression.crossval import finish, held_out, uncrossed
+from xqr.regression.floor import Floor
 from xqr.regression.record import fold_outputs, label_fit
 
 TERCILES = np.array([1 / 3, 2 / 3])

@@ -9,11 +9,12 @@ from xqr.core.arguments import Floats, Name
 from xqr.core.cells.blocks import Output
 from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError
-from xqr.core.joined import each_part
 from xqr.core.model import described, make_array, require_variables
+from xqr.core.reading.baseline import Baseline
 from xqr.core.reading.field import Cells
+from xqr.core.settings import Settings
 from xqr.methods.scoring.models import design_maker
-from xqr.regression.apply import at_new_times, each_lead
+from xqr.regression.apply import at_new_times, each_fit
 from xqr.regression.design import Predictors
 from xqr.regression.record import leverage, leverage_factor, require_all_terms
 
@@ -21,12 +22,17 @@ _ROUNDING = 1e-7  # so that the outermost training row is not its own extrapolat
 
 
 def _block(x: Floats, factor: Floats, largest: Floats) -> dict[str, Floats]:
-    found = leverage(factor, x)
-    return {"leverage": found, "limit": np.broadcast_to(largest[:, None], found.shape)}
+    """Return the leverage and its limit, as (cell, 2, row)."""
+    return {"found": np.stack(np.broadcast_arrays(leverage(factor, x), largest[:, None]), axis=1)}
 
 
 def extrapolation(
-    model: xr.Dataset, x: Predictors, *, regrid: Regrid = None, dim: Name = None
+    model: xr.Dataset,
+    x: Predictors,
+    *,
+    baseline: Baseline = None,
+    regrid: Regrid = None,
+    dim: Name = None,
 ) -> xr.DataArray:
     """Flag the times at which a prediction would be an extrapolation.
 
@@ -40,6 +46,8 @@ def extrapolation(
         A regression of quantiles or of the mean.
     x : Dataset or DataArray
         The predictors, as for `predict`.
+    baseline : (first, last), True, Dataset or DataArray, optional
+        As for `predict`.
     regrid : "nearest" or "linear", optional
         How to bring a predictor on another grid to the model's cells.
     dim : str, optional
@@ -71,19 +79,15 @@ def extrapolation(
     def operands(part: xr.Dataset, cells: Cells) -> list[xr.DataArray]:
         return [leverage_factor(part, cells), part["max_leverage"]]
 
-    def one_model(own: xr.Dataset) -> xr.DataArray:
-        settings = design_maker(own)[1]
+    def one_fit(fitted: xr.Dataset, settings: Settings, new: Any) -> xr.DataArray:
+        run = make_design(fitted, settings, new, dim, regrid, baseline)
+        require_all_terms(fitted, settings, run.design)
+        outputs = {"found": Output({"_part": 2})}
+        return at_new_times(fitted, settings, run, _block, operands, outputs)["found"]
 
-        def one_lead(fitted: xr.Dataset, part: Any) -> xr.Dataset:
-            design, times = make_design(fitted, settings, part, dim, regrid)
-            require_all_terms(fitted, settings, design)
-            outputs = {"leverage": Output(), "limit": Output()}
-            return at_new_times(fitted, settings, design, times, _block, operands, outputs)
-
-        found = each_lead(own, settings, x, dim, one_lead)
-        flag = (found["leverage"] > found["limit"] * (1 + _ROUNDING)).rename("extrapolation")
-        return flag.assign_coords(leverage=described(found["leverage"], "leverage").variable)
-
-    flag = each_part(model, one_model)
+    both = each_fit(model, x, dim, one_fit)
+    found, limit = both.isel(_part=0), both.isel(_part=1)
+    flag = (found > limit * (1 + _ROUNDING)).rename("extrapolation")
+    flag = flag.assign_coords(leverage=described(found, "leverage").variable)
     flag = described(flag, "whether the predictors lie outside those of training")
     return make_array(flag, "extrapolation", model)

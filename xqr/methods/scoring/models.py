@@ -17,8 +17,8 @@ from xqr.core.time.calendars import MEANING
 from xqr.core.time.groups import GROUP_DIMS
 from xqr.core.time.timeline import read_timeline
 from xqr.methods.kinds import Kind, read_kind
-from xqr.methods.predict import predict
-from xqr.regression.apply import model_groups
+from xqr.methods.predict.predict import predict
+from xqr.regression.runs import model_groups
 
 
 def _require_quantiles(model: xr.Dataset, kind: Kind, settings: Settings, purpose: str) -> None:

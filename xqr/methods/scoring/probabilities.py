@@ -34,8 +34,9 @@ from xqr.methods.scoring.lineup import check_anomalies, for_each_lead
 from xqr.methods.scoring.models import forecast_of, is_validated, out_of_sample
 from xqr.methods.scoring.operands import regional_means
 from xqr.methods.scoring.reading import forecast_array, model_record, on_cells, on_rows, read_field
-from xqr.methods.scoring.summary import floor_of, held_out_summary, stored_summary, whole_summary
+from xqr.methods.scoring.summary import held_out_summary, stored_summary, whole_summary
 from xqr.regression.apply import each_lead
+from xqr.regression.floor import floor_of
 
 _NO_SCALE = (
     "at some times all the quantiles are equal, and nothing says how fast the chance falls beyond "

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Bools, Floats
-from xqr.core.model import is_model, read_model, require_variables
+from xqr.core.model import require_variables
 from xqr.core.time.folds import Folds
 from xqr.methods.scoring.climate import FEWEST_VALUES, Record
 from xqr.regression.crossval import held_out
@@ -132,12 +132,3 @@ def _from_terciles(model: xr.Dataset, floor: float) -> dict[str, xr.DataArray]:
         "mean": model["observed_mean"],
         "spread": dry_spread.fillna(wet_spread).fillna(abs(model["observed_mean"] - lower)),
     }
-
-
-def floor_of(model: object) -> float:
-    """Return the value below which a model's target cannot fall."""
-    if not isinstance(model, xr.Dataset) or not is_model(model):
-        return -np.inf
-    if (censor := read_model(model)[1]["censor"]) is not None:
-        return float(censor)
-    return float(model["floor"].fillna(-np.inf).min()) if "floor" in model else -np.inf

@@ -21,9 +21,10 @@ from xqr.methods.scoring.lineup import Lineup, line_up
 from xqr.methods.scoring.measures import ratio
 from xqr.methods.scoring.models import fitted_mean, forecast_of, is_validated, out_of_sample
 from xqr.methods.scoring.reading import model_record, read_field
-from xqr.regression.apply import by_quantile, each_lead, model_groups
+from xqr.regression.apply import by_quantile, each_lead
 from xqr.regression.design import as_list
 from xqr.regression.problem import single_lead
+from xqr.regression.runs import model_groups
 
 Statistics = dict[str, xr.DataArray]
 

@@ -17,7 +17,7 @@ from xqr.methods.scoring.median import median_scores
 from xqr.methods.scoring.operands import Scoring
 from xqr.methods.scoring.reading import forecast_array
 from xqr.methods.scoring.skill import quantile_skill
-from xqr.methods.scoring.summary import floor_of
+from xqr.regression.floor import floor_of
 
 
 def _are_own(forecast: xr.DataArray, limits: Limits) -> bool:

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from xqr.core.arguments import Bools, Floats, Ints
+from xqr.core.time.cycle import waves
 from xqr.core.time.timeline import Timeline
 
 _DAYS = 365
@@ -53,12 +54,6 @@ def _running_line(totals: Floats, counts: Floats, window: int) -> Floats:
     return mean - slope * centre
 
 
-def _waves(line: Timeline, harmonics: int) -> Floats:
-    angles = 2 * np.pi * np.arange(1, harmonics + 1)[:, None] * line.year_fraction
-    pairs = np.stack([np.cos(angles), np.sin(angles)], axis=1).reshape(-1, len(line))
-    return np.concatenate([np.ones((1, len(line))), pairs])
-
-
 class _Bins:
     """The entry of a table that each row falls in."""
 
@@ -90,7 +85,7 @@ class _Waves:
 
     def __init__(self, harmonics: int, line: Timeline) -> None:
         # Over a part of the year the waves are nearly collinear, so solve in an orthonormal basis.
-        self._waves = _waves(line, harmonics)
+        self._waves = waves(line.year_fraction, harmonics)
         left, singular, basis = np.linalg.svd(self._waves, full_matrices=False)
         kept = singular > 1e-7 * singular[0]
         self._basis, self._back = basis[kept], (left[:, kept] / singular[kept]).T

@@ -1,6 +1,6 @@
 """The variants of `fit` and `least_squares` whose errors are autoregressive."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -10,6 +10,7 @@ from xqr.core.arguments import Bools, Floats, Ints, check_count, check_share
 from xqr.core.errors import InputError
 from xqr.core.model import Labels
 from xqr.core.settings import Settings
+from xqr.core.terms import Expansion
 from xqr.core.time.folds import Folds
 from xqr.regression.autoregression.bootstrap import SAMPLES
 from xqr.regression.autoregression.errors import far_uncertainty, row_spread
@@ -24,6 +25,7 @@ from xqr.regression.autoregression.outputs import (
     without_levels,
 )
 from xqr.regression.crossval import finish, finish_mean, held_out
+from xqr.regression.design import fold_terms, usable_rows
 from xqr.regression.problem import Regression
 from xqr.regression.record import (
     MEAN_LABELS,
@@ -33,7 +35,6 @@ from xqr.regression.record import (
     fit_outputs,
     keeps_design,
     label_fit,
-    usable_rows,
     with_design,
 )
 from xqr.regression.screening import Screen
@@ -89,6 +90,7 @@ class _Job:
     steps: Ints
     folds: Folds | None
     compact: bool
+    expansion: Expansion
     intervals: _Intervals | None = None
 
     @property
@@ -97,6 +99,7 @@ class _Job:
 
     def _predict(self, series: Series, train: Bools, test: Bools) -> Floats:
         """Predict from the terms alone: no lag reaches into a fold, or within it."""
+        series = replace(series, x=fold_terms(self.expansion, series.x, series.y, series.w, train))
         fits = [estimator.fit(series.only(train), self.ar) for estimator in self.estimators]
         coef = np.stack([fit.far_coef(widen=True) for fit in fits], axis=1)
         centre = coef @ series.x[:, :, test]
@@ -144,7 +147,8 @@ def fit_autoregressive(
         estimators = tuple(Estimator(float(tau), alternating) for tau in quantiles)
         intervals = None if options["confidence"] is None else _Intervals.of(options)
     y, compact = regression.y, keeps_design(regression)
-    job = _Job(estimators, quantiles, ar, y.timeline.steps, folds, compact, intervals)
+    steps, expansion = y.timeline.steps, regression.design.expansion
+    job = _Job(estimators, quantiles, ar, steps, folds, compact, expansion, intervals)
     outputs = fit_outputs(regression, quantiles, folds, job.of_mean)
     errors = error_outputs(len(quantiles), ar, y.time, len(y.timeline))
     outputs |= without_levels(errors) if job.of_mean else errors

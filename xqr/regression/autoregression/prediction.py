@@ -13,6 +13,7 @@ from xqr.core.cells.blocks import Operand, Output, map_cells
 from xqr.core.cells.regrid import Regrid, onto_cells
 from xqr.core.errors import GridError, InputError
 from xqr.core.model import quantile_coord, require_variables
+from xqr.core.reading.baseline import Baseline
 from xqr.core.reading.field import Cells, Field, as_field
 from xqr.core.settings import Settings
 from xqr.core.time.groups import rows_in
@@ -20,9 +21,10 @@ from xqr.core.time.pairing import pair_times
 from xqr.core.time.steps import place_times
 from xqr.core.time.timeline import Timeline, read_timeline
 from xqr.core.units import require_same_units
-from xqr.regression.apply import apply_coef, by_quantile, each_season, model_cells, new_design
+from xqr.regression.apply import apply_coef, by_quantile, each_season
 from xqr.regression.autoregression.errors import MEMORY, error_quantile, even_rows, spread_out
-from xqr.regression.design import Design, Predictors
+from xqr.regression.design import Predictors
+from xqr.regression.runs import Run, model_cells, read_run
 from xqr.regression.significance import normal_quantiles
 
 Direction = Literal["forward", "backward"]
@@ -97,13 +99,13 @@ def _known_times(
 def _predict_group(
     model: xr.Dataset,
     settings: Settings,
-    design: Design,
-    times: Field,
+    run: Run,
     lags: Lags,
     observed: xr.DataArray,
     group: str | int | None,
 ) -> xr.DataArray:
-    time, level = settings["time"], apply_coef(model, {**settings, "by": None}, design, times)
+    time, times = settings["time"], run.times
+    level = apply_coef(model, {**settings, "by": None}, run)
     record = None if lags.observed is False else _known_times(model, settings, group)
     if record is None:  # one unobserved time stands in for the record
         new = times.timeline.steps
@@ -125,19 +127,18 @@ def _predict_group(
     return level.copy(data=values if "quantile" in level.dims else values[0])
 
 
-def predict_with_lags(
-    model: xr.Dataset, settings: Settings, design: Design, times: Field, lags: Lags
-) -> xr.DataArray:
+def predict_with_lags(model: xr.Dataset, settings: Settings, run: Run, lags: Lags) -> xr.DataArray:
     """Return x'b plus the autoregressive part, each time within its own season."""
     check_choice("direction", lags.direction, ("forward", "backward"))
     require_variables(model, ["ar_coef", "residual_mean"], "keep it when selecting variables")
+    times = run.times
     if isinstance(lags.observed, bool):
         observed = xr.DataArray(np.full(len(times.timeline), np.nan), dims="_row")
     else:
         observed = _at_times(lags.observed, settings, times, model_cells(model, settings))
 
     def predict(part: xr.Dataset, rows: Ints, label: str | int | None) -> xr.Dataset:
-        own = design.take(rows), times.take(rows), lags, observed.isel(_row=rows)
+        own = run.of_group(rows, label), lags, observed.isel(_row=rows)
         return _predict_group(part, settings, *own, label).to_dataset(name="prediction")
 
     return each_season(model, settings, times, predict)["prediction"]
@@ -167,6 +168,7 @@ def predict_autoregressive(
     direction: Direction = "forward",
     widen: bool = True,
     quantiles: Quantiles | None = None,
+    baseline: Baseline = None,
     regrid: Regrid = None,
     dim: Name = None,
 ) -> xr.DataArray:
@@ -178,4 +180,5 @@ def predict_autoregressive(
         )
     model = model if quantiles is None else _as_gaussian(model, quantiles)
     lags = Lags(observed, direction, widen)
-    return predict_with_lags(model, settings, *new_design(model, settings, x, dim, regrid), lags)
+    run = read_run(model, settings, x, dim, regrid, baseline)
+    return predict_with_lags(model, settings, run, lags)

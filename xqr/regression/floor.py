@@ -7,10 +7,12 @@ from numbers import Real
 from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
+import xarray as xr
 
 from xqr.core.arguments import Floats
 from xqr.core.axes import attribute
 from xqr.core.errors import InputError, warn
+from xqr.core.model import is_model, read_model
 from xqr.core.reading.field import Field
 from xqr.core.units import ANOMALY, is_temperature
 
@@ -24,6 +26,28 @@ _MANY_VALUES = 200  # among so many, a lone negative value is a stray in any var
 _ROUNDING = 1e-6  # of the largest value
 
 
+def stated_floor(floor: Any) -> float | None:
+    """Return the number that `floor=` states, which is minus infinity for None; None for "auto"."""
+    if floor is None:
+        return -np.inf
+    if isinstance(floor, Real) and not isinstance(floor, bool) and math.isfinite(floor):
+        return float(floor)
+    if not isinstance(floor, str) or floor != "auto":
+        raise InputError(
+            f"floor must be a number in the target's units, None or 'auto', not {floor!r:.60}"
+        )
+    return None
+
+
+def floor_of(model: object) -> float:
+    """Return the value below which a model's target cannot fall."""
+    if not isinstance(model, xr.Dataset) or not is_model(model):
+        return -np.inf
+    if (censor := read_model(model)[1]["censor"]) is not None:
+        return float(censor)
+    return float(model["floor"].fillna(-np.inf).min()) if "floor" in model else -np.inf
+
+
 @dataclass(frozen=True)
 class Floor:
     """A `stated` floor or, if that is None, what a target declares about a floor of zero."""
@@ -35,14 +59,8 @@ class Floor:
     @classmethod
     def read(cls, floor: Any, y: Field) -> Self:
         """Interpret `floor=`."""
-        if floor is None:
-            return cls(-np.inf)
-        if isinstance(floor, Real) and not isinstance(floor, bool) and math.isfinite(floor):
-            return cls(float(floor))
-        if not isinstance(floor, str) or floor != "auto":
-            raise InputError(
-                f"floor must be a number in the target's units, None or 'auto', not {floor!r:.60}"
-            )
+        if (stated := stated_floor(floor)) is not None:
+            return cls(stated)
         words = " ".join(attribute(y.data, key) for key in ("standard_name", "long_name"))
         if is_temperature(y.units) or y.data.attrs.get(ANOMALY) or _SIGNED.search(words):
             return cls(-np.inf)
@@ -60,6 +78,15 @@ class Floor:
         count = np.isfinite(y).sum()
         most = max(_STRAY_SHARE * count, 1) if is_amount else min(count // _MANY_VALUES, 3)
         return 0.0 if negative <= most else -np.inf
+
+    def of_cells(self, y: Floats) -> Floats:
+        """Return the floor that each cell of (cell, row) shows by itself."""
+        if self.stated is not None:
+            return np.full(len(y), self.stated)
+        floors = np.zeros(len(y))
+        for cell in np.flatnonzero((y < 0).any(axis=1)):
+            floors[cell] = self.of(y[cell])
+        return floors
 
     def check(self, y: Floats, name: str) -> None:
         """Warn if negative values are taken to be strays."""

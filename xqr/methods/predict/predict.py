@@ -7,17 +7,14 @@ import xarray as xr
 
 from xqr.core.arguments import Data, Name, Quantiles
 from xqr.core.cells.regrid import Regrid
-from xqr.core.errors import Function, InputError, listed, warning_once
-from xqr.core.joined import each_part
-from xqr.core.model import described, kind_of, make_array, require_variables
-from xqr.core.reading.leads import marked_valid
+from xqr.core.errors import Function, warning_once
+from xqr.core.model import make_array
+from xqr.core.reading.baseline import Baseline
 from xqr.core.settings import Settings
-from xqr.core.subject import MISSING_MODELS, SUBJECT
-from xqr.core.units import ANOMALY
-from xqr.methods.kinds import read_kind
-from xqr.regression.apply import each_lead
+from xqr.core.subject import MISSING_MODELS
+from xqr.methods.predict.request import of_the_target, read_request
+from xqr.regression.apply import each_fit
 from xqr.regression.crossval import sort_quantiles
-from xqr.regression.design import Baseline, as_list
 from xqr.regression.problem import single_lead
 
 
@@ -26,30 +23,10 @@ def _own_options_only(function: Function) -> Function:
 
     @wraps(function)
     def checked(model: xr.Dataset, x: Any, **options: Any) -> xr.DataArray:
-        known = read_kind(model, "predict", "predict")[0].options
-        options = {name: value for name, value in options.items() if value is not None}
-        if unknown := [name for name in options if name not in known]:
-            raise InputError(
-                f"this {kind_of(model)} model predicts without {listed(unknown)}; its options "
-                f"are {listed(known)}"
-            )
-        return function(model, x, **options)
+        read_request(model, x, "predict", options)
+        return function(model, x, **{k: value for k, value in options.items() if value is not None})
 
     return cast(Function, checked)
-
-
-def _require_every_term(model: xr.Dataset, settings: Settings) -> None:
-    """Refuse a model with a term cut out, since the other coefficients were fitted beside it."""
-    if "term" not in model.coords:
-        return
-    if "term" not in model.dims:
-        raise InputError("one term of a model cannot predict; leave out the selection of term")
-    left = set(map(str, model["term"].values))
-    if missing := [term for term in settings["terms"] if term not in left]:
-        raise InputError(
-            f"the term {listed(missing)} was cut out of the model, whose other coefficients "
-            "depend on it; fit again without it or, to hold it at zero, set its coef to 0"
-        )
 
 
 def _missing_models(left_out: list[tuple[str, xr.DataArray | None]]) -> str:
@@ -90,7 +67,8 @@ def predict(
     x : Dataset or DataArray
         The predictors under the names, and in the units, that they had in training. For `mos`
         this is a forecast, or a mapping of the models' names to their forecasts; for `trend`,
-        dates, years, or any data with a time axis.
+        dates, years, or any data with a time axis, and for ``trend(on=)`` values of that series,
+        such as ``[1.5, 2.0]``, or the series along time.
     quantiles : float or list of float, optional
         For `least_squares`: give error bars at these levels, in place of the mean.
     error : "estimate", "prediction" or "validation", optional
@@ -104,8 +82,8 @@ def predict(
         For ``ar=`` and `reconstruct`: let the quantiles spread as the last known error recedes.
         That is the default for ``ar=`` only.
     baseline : (first, last), True, Dataset or DataArray, optional
-        For `downscale`: standardise `x` by its own mean and spread in these years, in all of it,
-        or in this historical run.
+        For a climate model's run: give each predictor the mean and spread of training, as they are
+        in these years of `x`, in all of it, or in this historical run. Any later change is kept.
     regrid : "nearest" or "linear", optional
         How to bring `x` from another grid; by default as in training.
     dim : str, optional
@@ -117,6 +95,8 @@ def predict(
         ``(quantile, time, cells)`` in the target's units; NaN where a predictor is missing. The
         times are those of `x` or, for a model fitted with ``lag=``, those that it predicts. If
         some of the models that `mos` combines have no forecast, ``missing_models`` names them.
+        A trend at whole years or at bare values gives every ``season``, and with harmonics every
+        ``dayofyear``; the values lie along a dimension named after the series.
 
     References
     ----------
@@ -128,36 +108,22 @@ def predict(
     >>> rain.qr.fit(index).qr.predict(index).dims
     ('quantile', 'time', 'lat', 'lon')
     """
-    kind, settings = read_kind(model, "predict", "predict")
-    _require_every_term(model, settings)
-    if kind.design is not None:
-        require_variables(model, ["coef"], "keep it when selecting variables")
-    if not as_list(x):
-        raise InputError("there is nothing to predict from; pass the predictors, or times")
+    kind, settings = read_request(model, x, "predict", {})
     options: dict[str, Any] = {"quantiles": quantiles, "error": error, "observed": observed}
     options |= {"direction": direction, "widen": widen, "baseline": baseline}
     options |= {"regrid": regrid, "dim": dim}
     given = {name: value for name, value in options.items() if value is not None}
     left_out: list[tuple[str, xr.DataArray | None]] = []  # by `mos`, at each lead
 
-    def one_model(part: xr.Dataset) -> xr.DataArray:
-        own = read_kind(part, "predict", "predict")[1]
+    def one_fit(fitted: xr.Dataset, own: Settings, new: Any) -> xr.DataArray:
+        assert kind.predict is not None
+        found = kind.predict(fitted, own, new, **given)
+        left_out.append((found.attrs.get(MISSING_MODELS, ""), single_lead(new, dim)))
+        return found
 
-        def one_lead(fitted: xr.Dataset, new: Any) -> xr.Dataset:
-            assert kind.predict is not None
-            found = kind.predict(fitted, own, new, **given)
-            left_out.append((found.attrs.get(MISSING_MODELS, ""), single_lead(new, dim)))
-            return found.to_dataset(name="prediction")
-
-        return each_lead(part, own, x, dim, one_lead)["prediction"]
-
-    prediction = marked_valid(sort_quantiles(each_part(model, one_model)), settings["time"])
+    prediction = sort_quantiles(each_fit(model, x, dim, one_fit)).rename("prediction")
     what = "quantile of " if "quantile" in prediction.coords else ""
-    name = settings["target"]
-    prediction = described(prediction, f"predicted {what}{name}", settings["units"])
-    prediction.attrs[SUBJECT] = settings["subject"] or name
-    if settings["anomaly"]:
-        prediction.attrs[ANOMALY] = settings["anomaly"]
+    prediction = of_the_target(prediction, settings, f"predicted {what}{{}}")
     if any(text for text, _ in left_out):
         prediction.attrs[MISSING_MODELS] = _missing_models(left_out)
     return make_array(prediction, "prediction", model)

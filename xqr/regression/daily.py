@@ -1,0 +1,50 @@
+"""The slope of a trend on each day of the year, where harmonics make it vary."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import xarray as xr
+
+from xqr.core.arguments import Floats
+from xqr.core.terms import MONTHS, has_month
+from xqr.core.time.cycle import DAY_OF_YEAR, Year, waves
+from xqr.regression.problem import Regression
+
+
+@dataclass(frozen=True)
+class DailySlopes:
+    """Each day's slope, as a combination of the coefficients."""
+
+    year: Year
+    weights: Floats  # (day, term)
+    n_waves: int
+
+    @classmethod
+    def of(cls, regression: Regression, term: int) -> Self | None:
+        """Return those of one plain term; None without harmonics."""
+        expansion = regression.design.expansion
+        if not expansion.harmonics:
+            return None
+        year = Year.of(regression.y.timeline.calendar)
+        by_day = waves(year.fraction, expansion.harmonics).T
+        own_term = np.eye(len(expansion.steady))[term]
+        return cls(year, np.kron(by_day, own_term), by_day.shape[1])
+
+    def where_fitted(self, model: xr.Dataset) -> xr.Dataset:
+        """Label the days, and blank those of months without data, where the waves run wild."""
+        is_fitted = has_month(model[MONTHS].variable, xr.Variable(DAY_OF_YEAR, self.year.month))
+        daily = {
+            name: array.variable.where(is_fitted).transpose(*array.dims)
+            for name, array in model.data_vars.items()
+            if DAY_OF_YEAR in array.dims
+        }
+        return model.assign(daily).assign_coords({DAY_OF_YEAR: self.year.coord})
+
+    def slope(self, model: xr.Dataset) -> xr.DataArray:
+        """Return the slopes of a model, with the days in place of the terms."""
+        coef = model["coef"]
+        weights = xr.DataArray(self.weights, dims=(DAY_OF_YEAR, "term"))
+        dims = [DAY_OF_YEAR if dim == "term" else dim for dim in coef.dims]
+        slope = xr.dot(coef, weights, dim="term", optimize=True).transpose(*dims)
+        return self.where_fitted(xr.Dataset({"slope": slope, MONTHS: model[MONTHS]}))["slope"]
