@@ -13,7 +13,9 @@ from matplotlib.figure import Figure
 from xqr.core.axes import holds_dates
 from xqr.core.errors import InputError
 from xqr.core.subject import period_text
+from xqr.core.time.cycle import DAY_OF_YEAR
 from xqr.core.time.timeline import Timeline, read_timeline
+from xqr.plot.year import day_text
 
 # Okabe and Ito's colours, which stay distinct with any colour vision.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -98,6 +100,8 @@ def value_text(coord: xr.DataArray, clock: bool = False) -> str:
         return plain(f"{coord.name} {value / np.timedelta64(1, 'D'):g} days")
     if coord.dtype.kind not in "iuf":
         return plain(value)
+    if coord.name == DAY_OF_YEAR:
+        return day_text(coord)
     units = str(coord.attrs.get("units", ""))
     # Levels need their units. Angles and counts of time read better without.
     shown = "" if re.match("1$|degree|year|month|.* since ", units) else units

@@ -15,14 +15,17 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from xqr.core.model import described, require_variables
+from xqr.core.time.cycle import DAY_OF_YEAR
 from xqr.core.time.groups import LAYERS
 from xqr.plot.canvas import COLOURS, MOST_PANELS, label_of, plain
 from xqr.plot.charts import show
 from xqr.plot.maps import map_dims
 from xqr.plot.panels import legend_below, line_style, slices, titled_panels
 from xqr.plot.places import at_cell
+from xqr.plot.series import stands_alone
 
-NOT_CELLS = (*LAYERS, "fold", "term", "quantile")
+_LAYERS = (*LAYERS, DAY_OF_YEAR)
+NOT_CELLS = (*_LAYERS, "fold", "term", "quantile")
 _MOST_CURVES = 4  # more bands than this hide one another
 _MOST_DOTS = 80
 
@@ -55,7 +58,8 @@ def over_cells(data: xr.Dataset) -> xr.Dataset:
     return summary
 
 
-def _band_name(data: xr.Dataset) -> str | None:
+def band_name(data: xr.Dataset) -> str | None:
+    """Return what a legend calls the range from ``lower`` to ``upper``; None without one."""
     if "lower" not in data:
         return None
     text = str(data["lower"].attrs.get("long_name", "interval"))
@@ -75,8 +79,7 @@ def _curve(panel: Any, part: xr.Dataset, band: str | None, **style: Any) -> None
     if "lower" in part:
         shade = {"color": line.get_color(), "alpha": 0.2, "linewidth": 0}
         panel.fill_between(levels, part["lower"], part["upper"], label=band, **shade)
-        known = np.pad(np.isfinite(part["lower"].values), 1)
-        alone = part.isel(quantile=known[1:-1] & ~known[:-2] & ~known[2:])
+        alone = part.isel(quantile=stands_alone(np.isfinite(part["lower"].values)))
         if alone.sizes["quantile"]:  # a band needs two neighbours
             bars = shade | {"linewidth": 8}
             panel.vlines(alone["quantile"], alone["lower"], alone["upper"], **bars)
@@ -94,10 +97,10 @@ def against_quantile(
     """Draw estimates against the quantile: a panel for each term, and a curve for each season."""
     data = over_cells(data)
     together = _side_by_side(data)
-    parts = slices(data, ["term"] if together else ["term", *LAYERS])
+    parts = slices(data, ["term"] if together else ["term", *_LAYERS])
     figure, axes = titled_panels([name for name, _ in parts], ax, figsize, title)
     style = line_style(style)
-    band, text = _band_name(data), label_of(data["estimate"]) if label is None else plain(label)
+    band, text = band_name(data), label_of(data["estimate"]) if label is None else plain(label)
     for panel, (_, part) in zip(axes, parts, strict=True):
         curves = slices(part, LAYERS if together else ())
         for (name, curve), colour in zip(curves, cycle(COLOURS)):
@@ -142,13 +145,13 @@ def dots(
         own |= {"markersize": 3.5, "color": COLOURS[k], "label": name} if together else {}
         (line,) = panel.plot(values["estimate"], heights, **own | style)
         if "lower" in values:
-            ends, band = (values["lower"], values["upper"]), None if together else _band_name(data)
+            ends, band = (values["lower"], values["upper"]), None if together else band_name(data)
             panel.hlines(heights, *ends, color=line.get_color(), label=band)
     panel.axvline(0, color="0.4", linewidth=0.8, zorder=0)
     panel.set_yticks(places, [name for name, _ in rows], fontsize=9)
     panel.set_ylim(len(rows) - 0.4, -0.6)
     panel.set_xlabel(label_of(data["estimate"]) if label is None else plain(label), wrap=True)
-    legend_below(figure, panel, ax is None, _band_name(data) if together else None)
+    legend_below(figure, panel, ax is None, band_name(data) if together else None)
     return figure
 
 

@@ -11,6 +11,7 @@ from xqr.core.axes import attribute
 from xqr.core.errors import InputError, warn
 from xqr.core.grids import positions
 from xqr.core.model import is_model, kind_of, read_model
+from xqr.plot.year import at_days
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -53,16 +54,22 @@ def plot(result: Data, kind: str | None = None, **options: Any) -> "Figure":
         ``observed=``, and "exceedance", the curves at a ``cell``; the climate's curve needs
         categories, such as ``categories=20``, and not ``exceedance=True``. Scores have "leads",
         and those of `verify` also "roc" and "tendency". A `mos` of several hindcasts has "models".
+        A trend with harmonics has "days": its slope by day of the year and quantile, for many
+        cells their median; its "map" and "quantiles" need ``dayofyear=``. A model with splines has
+        "response": the fit against each such predictor, with all other terms at their training
+        means. Both are the default, and the "coefficients" stay available. `bands` have "series"
+        (along time, the level or the year) and "map". A simulation has "series", of three members
+        at a few cells and by default over its last times, and "map", of their mean.
     **options
         ``ax`` (your own axes, one per panel), ``title`` ("" for none), ``label``, ``figsize``,
         ``cell`` (one place, such as ``{"lat": -6, "lon": 35}``), and for a forecast ``time`` (a
-        year or a date; by default the latest). Maps also take ``borders`` (True for Natural
-        Earth's, or your own: a shapefile, GeoJSON or shapely geometries), ``mask`` (true in the
-        cells to veil; or a result of `skill` or `verify`, to veil those without skill),
-        ``mask_label``, ``projection`` (from cartopy), ``levels`` (steps of colour: their edges, or
-        about how many) and ``colorbar`` (its keywords, or False). The rest goes to matplotlib:
-        ``cmap``, ``vmin``, ``vmax`` or ``norm`` for a map, ``linewidth`` or ``alpha`` for a chart,
-        and so on.
+        year or a date; by default the latest). ``dayofyear`` picks one or a few days, and a
+        series takes ``observed``. Maps also take ``borders`` (True for Natural Earth's, or your
+        own: a shapefile, GeoJSON or shapely geometries), ``mask`` (true in the cells to veil; or a
+        result of `skill` or `verify`, to veil those without skill), ``mask_label``, ``projection``
+        (from cartopy), ``levels`` (steps of colour: their edges, or about how many) and
+        ``colorbar`` (its keywords, or False). The rest goes to matplotlib: ``cmap``, ``vmin``,
+        ``vmax`` or ``norm`` for a map, ``linewidth`` or ``alpha`` for a chart, and so on.
 
     Returns
     -------
@@ -78,6 +85,8 @@ def plot(result: Data, kind: str | None = None, **options: Any) -> "Figure":
         read_model(result)
     _warn_if_unplaced(result)
     name = str(kind_of(result))
+    if isinstance(result, xr.Dataset | xr.DataArray):
+        result = at_days(result, options.pop("dayofyear", None))
     known = name.isidentifier() and find_spec(f"xqr.plot.results.{name}") is not None
     module = import_module(f"xqr.plot.results.{name if known else 'field'}")
     try:

@@ -1,6 +1,5 @@
 """A score against the lead, as a line for each quantile or measure."""
 
-import textwrap
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -11,9 +10,9 @@ from matplotlib.figure import Figure
 from xqr.core.areas import area_weights
 from xqr.core.errors import InputError
 from xqr.core.time.groups import LAYERS
-from xqr.plot.canvas import axis_label, axis_values, label_of, line_colours, plain
+from xqr.plot.canvas import axis_label, axis_values, label_of, line_colours
 from xqr.plot.maps import map_dims
-from xqr.plot.panels import legend_below, line_style, slices, titled_panels
+from xqr.plot.panels import label_panels, legend_below, line_style, slices, titled_panels
 from xqr.plot.scales import Scale
 
 LINE_DIMS = ("quantile", "measure", "category")
@@ -62,7 +61,7 @@ def against_lead(
     parts = slices(data.sortby("lead").compute(), dims)
     natural = (7.0, 4.2) if len(parts) == 1 else None
     figure, axes = titled_panels([name for name, _ in parts], ax, figsize, title, natural)
-    text = "\n".join(filter(None, [label_of(score), note])) if label is None else plain(label)
+    text = "\n".join(filter(None, [label_of(score), note]))
     for panel, (_, part) in zip(axes, parts, strict=True):
         leads = axis_values(part["lead"])
         lines = slices(part, LINE_DIMS)
@@ -78,12 +77,6 @@ def against_lead(
         if len(leads) <= _MOST_MARKED // 2:
             panel.set_xticks(leads)
         panel.set_xlabel(axis_label(part["lead"]))
-        if ax is None and panel is not axes[0]:
-            panel.sharey(axes[0])
-            panel.autoscale(axis="y")
-        if len(axes) == 1 or ax is not None:
-            panel.set_ylabel("\n".join(textwrap.fill(row, 42) for row in text.splitlines()))
-    if len(axes) > 1 and ax is None:
-        figure.supylabel(text, fontsize=10, multialignment="center")
+    label_panels(figure, axes, text, label, ax is None)
     legend_below(figure, axes[0], ax is None, band)
     return figure

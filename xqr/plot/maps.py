@@ -16,6 +16,7 @@ from xqr.core.arguments import Data
 from xqr.core.errors import InputError, listed
 from xqr.core.grids import positions
 from xqr.core.status import DRY_MASK
+from xqr.core.time.cycle import DAY_OF_YEAR
 from xqr.plot.canvas import (
     MOST_PANELS,
     PANEL_TITLE,
@@ -50,6 +51,14 @@ def count_maps(array: xr.DataArray) -> int:
     """Return the number of panels that the maps of an array would take."""
     cells = map_dims(array)
     return prod(size for dim, size in array.sizes.items() if dim not in cells)
+
+
+def map_shape(data: Data) -> float:
+    """Return about how tall a map of some data is for its width."""
+    place = positions(data)
+    assert place is not None
+    domain = Domain.around(place[0].values, place[1].values)
+    return min(max((domain.north - domain.south) / max(domain.width, 1e-9), 0.4), 1.2)
 
 
 def _arrange(shape: tuple[int, ...], aspect: float) -> tuple[int, int]:
@@ -176,9 +185,11 @@ def map_panels(
     aspect = float(np.clip((right - left) / (top - bottom), 0.4, 8))
     rows, columns = _arrange(shape, aspect) if ax is None else (1, count)
     width = min(12 / columns, 8.5 * aspect / rows, 3.6 * aspect**0.8 * (1.4 if count == 1 else 1))
+    title_rows = len(_titles(array, panel_dims, (0,) * len(shape)))
+    heading = 0.3 + 0.25 * max(title_rows - 2, 0)  # each may need a line of its own
     natural = (
         max(columns * width + 0.7, 4.5),
-        rows * (width / aspect + 0.3) + 1.1 + 0.3 * bool(title) + 0.3 * bool(legend),
+        rows * (width / aspect + heading) + 1.1 + 0.3 * bool(title) + 0.3 * bool(legend),
     )
     size = figsize or natural
     figure, axes = make_axes(
@@ -235,6 +246,6 @@ def _titles(array: xr.DataArray, dims: list[Hashable], at: tuple[int, ...]) -> l
         own = array.coords[PANEL_TITLE]
         texts = str(own.isel({dim: place.pop(dim, 0) for dim in own.dims}).item()).split(", ")
     texts += [value_texts(array[dim])[index] for dim, index in place.items()]
-    single = ("season", "month", "lead", "mode", "term", "quantile")
+    single = ("season", "month", "lead", DAY_OF_YEAR, "mode", "term", "quantile")
     found = [array.coords[name] for name in single if name in array.coords]
     return texts + [value_text(coord.squeeze()) for coord in found if coord.size == 1]

@@ -1,6 +1,7 @@
 """Small charts side by side: what each panel shows, its title, and one legend for all."""
 
 import math
+import textwrap
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import wraps
 from inspect import signature
@@ -94,6 +95,25 @@ def titled_panels(
         panel.set_title(name, fontsize=10)
     put_title(figure, axes[:count], title, ax is None)
     return figure, axes[:count]
+
+
+def label_panels(
+    figure: Figure, axes: Sequence[Any], text: str, label: str | None, own_figure: bool
+) -> None:
+    """Give panels one vertical scale and its name: the user's `label`, or else the `text`."""
+    text = text if label is None else plain(label)
+    if own_figure and len(axes) > 1:
+        for panel in axes[1:]:
+            panel.sharey(axes[0])
+            panel.autoscale(axis="y")
+        figure.supylabel(_filled(text, 12 * figure.get_figheight()), fontsize=10, ma="center")
+    else:
+        for panel in axes:
+            panel.set_ylabel(_filled(text, 42))
+
+
+def _filled(text: str, width: float) -> str:
+    return "\n".join(textwrap.fill(row, int(width)) for row in text.splitlines())
 
 
 def legend_entries(panel: Any) -> tuple[list[Any], list[str]]:

@@ -12,6 +12,7 @@ from xqr.core.axes import find, find_time
 from xqr.core.errors import InputError, warn
 from xqr.core.grids import locate, positions, unit_vectors
 from xqr.core.subject import joined
+from xqr.core.time.cycle import DAY_OF_YEAR
 from xqr.core.time.groups import LAYERS
 from xqr.plot.canvas import value_text
 
@@ -108,7 +109,7 @@ def place_text(data: Data, selected: Iterable[Hashable] | None = None) -> str:
     scalars = {name: coord for name, coord in data.coords.items() if coord.size == 1}
     angles = [find(data, axis) for axis in ("latitude", "longitude")]
     # Panels and headings name these already.
-    named = (*angles, *LAYERS, "quantile", find_time(data))
+    named = (*angles, *LAYERS, "quantile", DAY_OF_YEAR, find_time(data))
     wanted = dict.fromkeys([*_PLACE_NAMES, *(selected or ())])
     labels = [scalars[name] for name in wanted if name in scalars and name not in named]
     texts = [value_text(label.squeeze()).replace(r"\$", "$") for label in labels]

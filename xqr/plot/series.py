@@ -4,15 +4,25 @@ import textwrap
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from math import prod
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
 from xqr.core.errors import InputError, listed
+from xqr.core.time.cycle import DAY_OF_YEAR
 from xqr.core.time.groups import LAYERS
-from xqr.plot.canvas import COLOURS, make_axes, period_ticks, plain, put_title, time_values, wrapped
+from xqr.plot.canvas import (
+    COLOURS,
+    line_colours,
+    make_axes,
+    period_ticks,
+    plain,
+    put_title,
+    time_values,
+    wrapped,
+)
 from xqr.plot.panels import legend_below, line_style, slices
 
 FLAG_STYLE = {
@@ -47,10 +57,52 @@ class Series:
         )
         return cls(data, time, np.insert(x, breaks, x[breaks]), breaks)
 
+    @classmethod
+    def unbroken(cls, data: xr.Dataset, along: Hashable) -> Self:
+        """Take the data along an axis of numbers, whose wide steps are no gaps."""
+        return cls(data, along, data[along].values, np.zeros(0, int))
+
     def values(self, name: str) -> np.ndarray:
         """Return a variable with time last."""
         values = self.data[name].transpose(..., self.time).values.astype(np.float64)
         return np.insert(values, self.breaks, np.nan, axis=-1)
+
+
+Paint: TypeAlias = Callable[[Any, Series, dict[str, Any]], None]
+
+
+def stands_alone(is_known: np.ndarray) -> np.ndarray:
+    """Return which values have no neighbour, so that a line through them would not show."""
+    padded = np.pad(is_known, 1)
+    return is_known & ~padded[:-2] & ~padded[2:]
+
+
+def quantile_lines(
+    panel: Any, series: Series, style: dict[str, Any], name: str, band: str | None = None
+) -> None:
+    """Draw a line for each quantile of a variable, within the `band` from "lower" to "upper"."""
+    levels = np.atleast_1d(series.data.coords.get("quantile", np.nan))
+    names = [name] if band is None else [name, "lower", "upper"]
+    values = np.stack([series.values(each).reshape(len(levels), -1) for each in names], axis=1)
+    for level, (line, *ends), colour in zip(levels, values, line_colours(len(levels)), strict=True):
+        alone = stands_alone(np.isfinite(line))
+        own = {"color": colour, "label": None if np.isnan(level) else f"quantile {level:g}"}
+        own |= {"marker": "o" if alone.any() else "", "markevery": alone.tolist()}
+        (drawn,) = panel.plot(series.x, line, **own | style)
+        if ends:
+            shade = {"color": drawn.get_color(), "alpha": 0.25}
+            panel.fill_between(series.x, *ends, linewidth=0, **shade)
+            panel.vlines(series.x[alone], *(end[alone] for end in ends), linewidth=8, **shade)
+    if band is not None:
+        panel.fill_between(series.x[:0], [], color="0.4", alpha=0.25, linewidth=0, label=band)
+
+
+def observed_dots(panel: Any, series: Series) -> None:
+    """Add what was "observed", if the series has that."""
+    if "observed" in series.data:
+        size = 3 if len(series.x) < 400 else 1
+        observed = series.values("observed")
+        panel.plot(series.x, observed, "o", color="0.15", markersize=size, label="observed")
 
 
 def _row_dims(data: xr.Dataset, time: Hashable) -> list[Hashable]:
@@ -65,7 +117,7 @@ def fits_in_rows(data: xr.Dataset, time: Hashable) -> bool:
 def series_figure(
     data: xr.Dataset,
     time: Hashable,
-    paint: Callable[[Any, Series, dict[str, Any]], None],
+    paint: Paint,
     text: str,
     *,
     ax: Any = None,
@@ -81,8 +133,7 @@ def series_figure(
     # The title names a single place, and only the panel can name a single lead.
     named = [dim for dim in dims if data.sizes[dim] > 1 or not title or dim in LAYERS]
     data = data.squeeze([dim for dim in dims if dim not in named])
-    if "lead" not in data.dims:
-        named.append("lead")
+    named += [name for name in ("lead", DAY_OF_YEAR) if name not in data.dims]
     parts = slices(data.compute(), named)
     natural = (8, 1.6 + 1.9 * len(parts))
     figure, axes = make_axes(ax, len(parts), 1, figsize, natural=natural, sharex=True)

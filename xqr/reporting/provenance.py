@@ -21,6 +21,9 @@ from xqr.reporting.page import Page
 _OPTIONS = (
     *("method", "reduce", "regularize", "predictor", "x_modes", "y_modes", "modes", "dry", "floor"),
     *(
+        "on",
+        "harmonics",
+        "splines",
         "by",
         "lag",
         "regrid",

@@ -8,9 +8,11 @@ from matplotlib.figure import Figure
 from xqr.core.arguments import check_choice
 from xqr.core.axes import find_time
 from xqr.core.model import described
+from xqr.core.time.cycle import DAY_OF_YEAR
 from xqr.plot.charts import show
 from xqr.plot.places import at_cell
 from xqr.plot.series import FLAG_STYLE, Series, fits_in_rows, series_figure
+from xqr.plot.year import has_many_days
 
 
 def _paint(panel: Any, series: Series, style: dict[str, Any]) -> None:
@@ -31,6 +33,7 @@ def draw(result: xr.DataArray, kind: str | None, *, cell: Any = None, **options:
     times = [dim for dim in flags.dims if dim == find_time(flags)]
     if times and (kind == "series" or (kind is None and fits_in_rows(data, times[0]))):
         return series_figure(data, times[0], _paint, "leverage", **options)
+    times += [DAY_OF_YEAR] * has_many_days(flags)
     share = 100 * data["flag"].where(data["leverage"].notnull()).mean(times)
     defaults: dict[str, Any] = {"scale": "sequential", "cmap": "Oranges", "vmin": 0}
     defaults["vmax"] = max(float(share.fillna(0).max()), 1)

@@ -1,4 +1,4 @@
-"""A regression: its coefficients as maps or against the quantile, or its held-out predictions."""
+"""A regression: its coefficients, the responses of its splines, or its held-out predictions."""
 
 from math import prod
 from typing import Any
@@ -7,16 +7,16 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from xqr.core.arguments import check_choice
-from xqr.core.grids import positions
 from xqr.core.model import read_model, require_variables
 from xqr.core.subject import SUBJECT, subject_of
 from xqr.plot.canvas import make_axes, put_title
-from xqr.plot.domain import Domain
 from xqr.plot.estimates import draw_estimates, estimates_of, stippled
-from xqr.plot.maps import map_dims
+from xqr.plot.maps import map_dims, map_shape
 from xqr.plot.places import at_cell
+from xqr.plot.responses import has_responses, responses
 from xqr.plot.results import field, prediction
 
+FIGURES = ("response", "coefficients", "map", "quantiles", "prediction")
 _MOST_ROWS = 4
 _MOST_COLUMNS = 5
 
@@ -39,11 +39,8 @@ def _rows_of_maps(
     **options: Any,
 ) -> Figure:
     """Give each term a row and a colour scale of its own, since their units differ."""
-    place, rows = positions(data), data.sizes["term"]
-    assert place is not None
-    domain = Domain.around(place[0].values, place[1].values)
-    shape = min(max((domain.north - domain.south) / max(domain.width, 1e-9), 0.4), 1.2)
-    natural = (max(3.3 * columns, 6), rows * (2.8 * shape + 1.2))
+    rows = data.sizes["term"]
+    natural = (max(3.3 * columns, 6), rows * (2.8 * map_shape(data) + 1.2))
     remedy = "select some terms, quantiles or leads with sel"
     figure, axes = make_axes(ax, rows, columns, figsize, natural=natural, remedy=remedy)
     for row in range(rows):
@@ -72,8 +69,11 @@ def _coefficients(model: xr.Dataset, kind: str | None, **options: Any) -> Figure
 
 
 def draw(model: xr.Dataset, kind: str | None, **options: Any) -> Figure:
-    """Draw the coefficients as a "map" or against "quantiles", the "prediction", or a variable."""
-    check_choice("kind", kind, (None, "map", "quantiles", "prediction", *model.data_vars))
+    """Draw one of the `FIGURES`, or a variable. The "coefficients" are a "map" or "quantiles"."""
+    check_choice("kind", kind, (None, *FIGURES, *model.data_vars))
+    if kind == "response" or (kind is None and has_responses(model)):
+        return responses(model, **options)
+    kind = None if kind == "coefficients" else kind
     if kind == "prediction":
         require_variables(model, ["prediction"], "fit it with cv=, or plot what predict returns")
         held_out = model.get("quantile_prediction", model["prediction"])

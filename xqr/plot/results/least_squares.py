@@ -12,6 +12,7 @@ from xqr.core.model import require_variables
 from xqr.plot.canvas import label_of, plain
 from xqr.plot.panels import legend_below, line_style, slices, titled_panels
 from xqr.plot.places import at_cell
+from xqr.plot.responses import has_responses
 from xqr.plot.results import fit
 
 _CURVES = {"validation_rmse": "years left out", "calibration_rmse": "calibration"}
@@ -61,11 +62,12 @@ def _validation(
 
 
 def draw(model: xr.Dataset, kind: str | None, **options: Any) -> Figure:
-    """Draw the "validation" curve, the "coefficients", the "prediction", or a variable."""
-    figures = ("validation", "coefficients", "map", "prediction")
+    """Draw the "validation" curve, or another figure of a plain fit."""
+    figures = ("validation", "response", "coefficients", "map", "prediction")
     check_choice("kind", kind, (None, *figures, *model.data_vars))
+    kind = "response" if kind is None and has_responses(model) else kind
     if kind == "validation" or (kind is None and {"step", "ridge"} & set(model.dims)):
         return _validation(model, **options)
     if kind != "prediction" and "quantile" not in model.dims:  # the mean has no quantile
         model = model.drop_vars("quantile", errors="ignore")
-    return fit.draw(model, None if kind == "coefficients" else kind, **options)
+    return fit.draw(model, kind, **options)

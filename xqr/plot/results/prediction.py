@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable, Iterable
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,26 @@ from matplotlib.figure import Figure
 
 from xqr.core.arguments import Data, check_choice
 from xqr.core.axes import find_time
+from xqr.core.errors import InputError
 from xqr.core.reading.field import as_field, common_times
 from xqr.core.subject import SUBJECT, heading, joined
-from xqr.plot.canvas import COLOURS, label_of
+from xqr.core.time.cycle import DAY_OF_YEAR
+from xqr.plot.canvas import COLOURS, label_of, value_text
 from xqr.plot.charts import show
+from xqr.plot.days import median_of_cells
 from xqr.plot.maps import count_maps, map_dims
 from xqr.plot.places import at_cell, place_text
+from xqr.plot.profiles import level_of, predicted_profiles
 from xqr.plot.regions import has_regions
-from xqr.plot.series import FLAG_STYLE, MOST_ROWS, Series, fits_in_rows, series_figure
+from xqr.plot.series import (
+    FLAG_STYLE,
+    MOST_ROWS,
+    Series,
+    fits_in_rows,
+    observed_dots,
+    series_figure,
+    stands_alone,
+)
 from xqr.plot.times import (
     ROW,
     along_leads,
@@ -27,12 +40,13 @@ from xqr.plot.times import (
     name_leads,
     suits_one_panel,
 )
+from xqr.plot.year import has_many_days, seasons_joined
 
 _MOST_MAPS = 12
 _ROLE = re.compile("^(predicted|out-of-sample) (quantile of |mean of )?")
 
 
-def _alongside(other: Data, prediction: xr.DataArray, time: Hashable) -> xr.Variable:
+def alongside(other: Data, prediction: xr.DataArray, time: Hashable) -> xr.Variable:
     """Return another series at the prediction's times and cells, with NaN where it has none."""
     found = as_field(other, keyword="[name]")
     rows = common_times([as_field(prediction, dim=time), found])[0]
@@ -49,8 +63,7 @@ def _fan(panel: Any, series: Series, style: dict[str, Any]) -> np.ndarray:
     levels = np.atleast_1d(series.data.coords.get("quantile", np.nan))
     values = series.values("prediction").reshape(len(levels), -1)
     style = {"color": COLOURS[0], "linewidth": 1.2} | style
-    known = np.pad(~np.isnan(values).all(axis=0), 1)
-    alone = known[1:-1] & ~known[:-2] & ~known[2:]  # a line through one point would not show
+    alone = stands_alone(~np.isnan(values).all(axis=0))
     low, high = 0, len(levels) - 1
     while low < high and np.isclose(levels[low] + levels[high], 1):
         name, ends = f"quantiles {levels[low]:g} to {levels[high]:g}", values[[low, high]]
@@ -68,10 +81,7 @@ def _fan(panel: Any, series: Series, style: dict[str, Any]) -> np.ndarray:
 
 def _paint(panel: Any, series: Series, style: dict[str, Any]) -> None:
     middle = _fan(panel, series, style)
-    if "observed" in series.data:
-        size = 3 if len(series.x) < 400 else 1
-        observed = series.values("observed")
-        panel.plot(series.x, observed, "o", color="0.15", markersize=size, label="observed")
+    observed_dots(panel, series)
     if "extrapolation" in series.data:
         flagged = series.values("extrapolation") > 0
         panel.plot(series.x[flagged], middle[flagged], **FLAG_STYLE)
@@ -102,6 +112,43 @@ def _by_lead(data: xr.Dataset, time: Hashable, place: str, text: str, **options:
     figure = series_figure(last, "lead", _paint, text, **options)
     name_leads(figure.axes[0], array)
     return figure
+
+
+def has_few_places(array: xr.DataArray) -> bool:
+    """Return whether each place on the map can have panels of its own."""
+    return prod(array.sizes[dim] for dim in map_dims(array)) <= MOST_ROWS
+
+
+def level_text(array: xr.DataArray) -> str:
+    """Write the value of a trend's series, if the prediction is for just one."""
+    level = level_of(array)
+    return "" if level is None or array[level].size > 1 else value_text(array[level].squeeze())
+
+
+def refuse_observed(observed: Data | None) -> None:
+    """Refuse observations for a figure that has no axis of time."""
+    if observed is not None:
+        raise InputError("this figure has no times at which to draw observed=; leave that out")
+
+
+def _all_year(array: xr.DataArray, kind: str | None, title: str, **options: Any) -> Figure:
+    """Draw a trend's prediction through the year, or at values of its series."""
+    level, text = level_of(array), _ROLE.sub("", label_of(array))
+    has_axis = has_many_days(array) or array.sizes.get(level, 0) > 1
+    as_maps = not (has_few_places(array) or has_many_days(array))
+    if kind == "map" or not has_axis or (kind is None and as_maps):
+        if has_many_days(array):
+            raise InputError("a map shows only a few days; choose some with dayofyear=")
+        if level in array.dims and count_maps(array) > _MOST_MAPS:
+            array = array.sortby(level).isel({level: [-1]})
+        options.setdefault("title", joined(title, level_text(array)))
+        return show(array, **options)
+    if not has_few_places(array):
+        array, note = median_of_cells(array, list(map_dims(array)))
+        title = joined(title, note)
+    data = array.to_dataset(name="prediction")
+    data = data.sortby("quantile") if "quantile" in data.dims else data
+    return predicted_profiles(data, _paint, text, title, **options)
 
 
 def _named_by_subject(array: xr.DataArray) -> xr.DataArray:
@@ -140,9 +187,14 @@ def draw_selected(
 ) -> Figure:
     """Draw what is left of a prediction once a place has been `chosen` along some dimensions."""
     array = _named_by_subject(array)
+    if DAY_OF_YEAR in array.coords:
+        array = seasons_joined(array.to_dataset(name="prediction"), "prediction")["prediction"]
     dim = find_time(array)
     place = place_text(array, chosen)
     title = joined(heading(array, dim), place)
+    if has_many_days(array) or level_of(array) is not None:
+        refuse_observed(observed)
+        return _all_year(array, kind, title, **options)
     if dim not in array.dims:
         options.setdefault("title", title)
         return show(array, stipple=extrapolation, **options)
@@ -151,7 +203,7 @@ def draw_selected(
     data = data.sortby("quantile") if "quantile" in data.dims else data
     for name, other in {"observed": observed, "extrapolation": extrapolation}.items():
         if other is not None:
-            data[name] = _alongside(other, array, dim)
+            data[name] = alongside(other, array, dim)
     few = fits_in_rows(data, dim)
     has_places = bool(map_dims(array)) or has_regions(array)
     if kind == "map" or (kind is None and has_places and not few):

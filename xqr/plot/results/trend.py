@@ -1,4 +1,4 @@
-"""A trend: maps of the slope with significance stippled, or the slope against the quantile."""
+"""A trend: maps of the slope with significance stippled, or the slope by quantile and by day."""
 
 from typing import Any
 
@@ -6,13 +6,15 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from xqr.core.arguments import check_choice
-from xqr.plot.estimates import draw_estimates, estimates_of
+from xqr.plot.days import draw_slopes
+from xqr.plot.estimates import estimates_of
 from xqr.plot.results import fit
 
 
 def draw(model: xr.Dataset, kind: str | None, **options: Any) -> Figure:
-    """Draw the "map", the slope against "quantiles", the "prediction", or a variable."""
-    check_choice("kind", kind, (None, "map", "quantiles", "prediction", *model.data_vars))
-    if kind not in (None, "map", "quantiles"):
+    """Draw the slope as a "map", against "quantiles" or by "days", or what `fit` draws."""
+    of_slopes = (None, "map", "quantiles", "days")
+    check_choice("kind", kind, (*of_slopes, "prediction", *model.data_vars))
+    if kind not in of_slopes:
         return fit.draw(model, kind, **options)
-    return draw_estimates(estimates_of(model, "slope"), kind, **options)
+    return draw_slopes(estimates_of(model, "slope"), kind, **options)
