@@ -10,7 +10,7 @@ COMMANDS: Sections = {
     "Look": "demo info plot",
     "Prepare": "deseasonalize reseasonalize climatology seasonal area-mean pca cca transform",
     "Fit": "trend fit least-squares mos downscale reconstruct outreach",
-    "Apply a model": "predict probabilities report wedge",
+    "Apply a model": "predict bands simulate probabilities report wedge",
     "Judge": (
         "skill verify extremes validate extrapolation slope-difference compare-downscaling "
         "choose-outreach memory-extent"

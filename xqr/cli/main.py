@@ -17,12 +17,19 @@ from xqr.cli.signals import stop_on_signals
 from xqr.core.errors import InputError, printable
 from xqr.core.model import VERSION
 
-_KEYWORD = re.compile(r"\b(\w+)=(?:'([^']*)'|(True|False)|(-?\d+|None))?(?=[\s;,.]|$)")
+_KEYWORD = re.compile(r"\b(\w+)=(?:'([^']*)'|(True|False)|(-?\d+(?:\.\d+)?|None))?(?=[\s;,.]|$)")
+_WITH_NUMBERS = ("lag", "floor", "harmonics", "confidence")
+# A command that takes a model may ask for it to be fitted again, with or without these.
+_OF_A_FIT = ("ar", "regularize", "confidence", "harmonics", "keep_levels", "on")
+_TWENTY_LEVELS = "quantiles=[0.01, *np.arange(1, 20) / 20, 0.99]", "-q 0.01,0.05:0.95:0.05,0.99"
 
 
-def _one_line(message: object, command: click.Command | None) -> str:
+def _options_of(command: click.Command | None) -> dict[str | None, click.Option]:
+    return {p.name: p for p in command.params if isinstance(p, click.Option)} if command else {}
+
+
+def _one_line(message: object, options: dict[str | None, click.Option]) -> str:
     """Join a message's lines, and spell Python keywords as the command's own options."""
-    options = {p.name: p for p in command.params if isinstance(p, click.Option)} if command else {}
 
     def spelled(found: re.Match[str]) -> str:
         option, value, switch = options.get(found[1]), found[2], found[3]
@@ -33,11 +40,11 @@ def _one_line(message: object, command: click.Command | None) -> str:
             return found[0]
         flag = next(flag for flag in flags if flag.startswith("--"))
         if found[4] is not None:
-            return f"{flag} {found[4].lower()}" if found[1] in ("lag", "floor") else found[0]
+            return f"{flag} {found[4].lower()}" if found[1] in _WITH_NUMBERS else found[0]
         return flag if value is None else f"{flag} {value if value.isalnum() else repr(value)}"
 
     text = re.sub(r"xqr\.set_options\((\w+=\w+)\)", r"\1", " ".join(str(message).split()))
-    return printable(_KEYWORD.sub(spelled, text))
+    return printable(_KEYWORD.sub(spelled, text.replace(*_TWENTY_LEVELS)))
 
 
 class _Commands(click.Group):
@@ -55,12 +62,21 @@ class _Commands(click.Group):
         rows = {k: (k, command.get_short_help_str(100)) for k, command in found.items() if command}
         write_sections(formatter, rows, COMMANDS, "Commands")
 
+    def _known_options(self, ctx: click.Context) -> dict[str | None, click.Option]:
+        """Return the options that a message of the running command may mean."""
+        command = self.get_command(ctx, ctx.invoked_subcommand or "")
+        if command is None or all(param.name != "model" for param in command.params):
+            return _options_of(command)
+        fitting = _options_of(self.get_command(ctx, "fit"))
+        fitting |= _options_of(self.get_command(ctx, "trend"))
+        return _options_of(command) | {name: fitting[name] for name in _OF_A_FIT}
+
     @contextmanager
     def _plain_reports(self, ctx: click.Context) -> Iterator[None]:
         seen: set[str] = set()
 
         def line(message: object) -> str:
-            return _one_line(message, self.get_command(ctx, ctx.invoked_subcommand or ""))
+            return _one_line(message, self._known_options(ctx))
 
         def show(message: object, *_: Any, **__: Any) -> None:
             if (text := line(message)) not in seen:

@@ -5,6 +5,7 @@ None of them has a default here: an option that is not given is not passed, so t
 
 import re
 from collections.abc import Callable
+from fractions import Fraction
 from typing import Any
 
 import click
@@ -14,6 +15,7 @@ from xqr.core.time.folds import CV, Blocks, Forward, LeaveOut, SplitHalves, With
 from xqr.core.time.groups import GROUP_DIMS
 
 _DATE = r"-?\d+(?:-(?:0?[1-9]|1[0-2])(?:-(?:0?[1-9]|[12]\d|3[01]))?)?"
+_MOST_STEPS = 10_000
 
 
 class Parsed(click.ParamType):
@@ -28,12 +30,25 @@ class Parsed(click.ParamType):
             return self._parse(value) if isinstance(value, str) else value
         except InputError as error:
             self.fail(f"{error}.", param, ctx)
-        except (TypeError, ValueError):
+        except (TypeError, ValueError, ZeroDivisionError):
             self.fail(f"{value!r} is not understood; write {self._example}.", param, ctx)
 
 
 def _words(text: str) -> list[str]:
     return [word.strip() for word in text.split(",")]
+
+
+def _steps(text: str) -> list[float]:
+    """Read "first:last:step". Decimals are exact, so that 0.15 is the level that one would type."""
+    first, last, step = map(Fraction, text.split(":"))
+    if step <= 0 or not 0 <= (last - first) / step <= _MOST_STEPS:
+        raise ValueError(text)
+    return [float(first + k * step) for k in range((last - first) // step + 1)]
+
+
+def _numbers(text: str) -> list[float]:
+    lists = (_steps(word) if ":" in word else [float(word)] for word in _words(text))
+    return [number for numbers in lists for number in numbers]
 
 
 def split_period(text: str) -> tuple[str | None, str | None]:
@@ -77,6 +92,23 @@ def _dither(text: str) -> float | bool | str:
     return words[text.lower()] if text.lower() in words else float(text)
 
 
+def _floor(text: str) -> float | str:
+    return text.lower() if text.lower() in ("none", "auto") else float(text)
+
+
+def _splines(text: str) -> list[tuple[str, int]]:
+    """Read "rhum=4,temp=3". A bare number has no name."""
+    pairs = (word.rpartition("=") for word in _words(text))
+    return [(name, int(dof)) for name, _, dof in pairs]
+
+
+def _all_splines(ctx: click.Context, param: click.Parameter, lists: Any) -> Any:
+    chosen = dict(_joined(ctx, param, lists) or ())
+    if "" in chosen and len(chosen) > 1:
+        raise click.BadParameter("give one number for all predictors, or a name with each.")
+    return chosen.get("", chosen or None)
+
+
 def _joined(ctx: click.Context, param: click.Parameter, lists: Any) -> list[Any] | None:
     return [item for items in lists for item in items] or None
 
@@ -88,7 +120,7 @@ def _or_auto(kind: Callable[[str], Any]) -> Callable[[str], Any]:
 _SCHEMES = "loo, leave-out:5, blocks:5, halves, withhold:2011:2020, forward:20 or none"
 
 NAMES = Parsed("names", _words, "names between commas")
-NUMBERS = Parsed("numbers", lambda text: [*map(float, _words(text))], "numbers such as 0.1,0.5,0.9")
+NUMBERS = Parsed("numbers", _numbers, "numbers such as 0.1,0.5,0.9, or first:last:step")
 YEARS = Parsed("first:last", split_period, "two years or dates, such as 1991:2020")
 COUNT_OR_AUTO = Parsed("n|auto", _or_auto(int), "a whole number, or auto")
 NUMBER_OR_AUTO = Parsed("x|auto", _or_auto(float), "a number, or auto")
@@ -117,7 +149,7 @@ quantiles = click.option(
     type=NUMBERS,
     multiple=True,
     callback=_joined,
-    help="Levels between 0 and 1, such as 0.1,0.5,0.9.",
+    help="Levels between 0 and 1, such as 0.1,0.5,0.9, or steps such as 0.05:0.95:0.05.",
 )
 predictors = click.option(
     "-p",
@@ -138,6 +170,29 @@ cv = click.option(
 weights = click.option("--weights", metavar="NAME", help="The variable that weights the times.")
 censor = click.option(
     "--censor", type=float, metavar="X", help="The least possible value; 0 suits rain."
+)
+floor = click.option(
+    "--floor",
+    type=Parsed("x|none|auto", _floor, "a number, none or auto"),
+    help="The least value of a quantile; auto is 0 for an amount such as rain.",
+)
+harmonics = click.option(
+    "--harmonics",
+    type=int,
+    metavar="N",
+    help="Let every coefficient vary through the year, by so many waves; 2 suits most.",
+)
+splines = click.option(
+    "--splines",
+    type=Parsed("dof|name=dof", _splines, "a whole number, or one for a predictor: rhum=4"),
+    multiple=True,
+    callback=_all_splines,
+    help="Let responses bend, with so many degrees of freedom: 4 for all, or rhum=4,temp=3.",
+)
+keep_levels = click.option(
+    "--keep-levels/--no-keep-levels",
+    default=None,
+    help="Whether a model of many quantiles keeps what simulate needs; it does by default.",
 )
 confidence = click.option(
     "--confidence", type=float, metavar="LEVEL", help="Add intervals at a level such as 0.95."

@@ -1,10 +1,13 @@
 """Tables of results, for the terminal and for CSV files."""
 
 from collections.abc import Sequence
+from itertools import product
 
 import xarray as xr
 
 from xqr.core.model import INTERNAL
+from xqr.core.terms import KNOTS
+from xqr.core.time.cycle import DAY_OF_YEAR
 
 _ROWS = ("lead", "season", "month", "fold", "region", "category", "quantile")
 
@@ -28,8 +31,11 @@ def mean_table(result: xr.Dataset, names: Sequence[str]) -> str:
 
 
 def model_table(model: xr.Dataset) -> xr.Dataset:
-    """Return one row per cell and quantile of a regression, with a column for each term or lag."""
-    rows = set(model["coef"].dims) - {"term"}
+    """Return one row per cell and quantile of a regression, with a column for each term or lag.
+
+    Slopes that vary through the year get a row for each day, and splines a column for each knot.
+    """
+    rows = {*model["coef"].dims, DAY_OF_YEAR} - {"term"}
     columns = {}
     for name, array in model.drop_vars(INTERNAL, errors="ignore").items():
         beyond = [dim for dim in array.dims if dim not in rows]
@@ -38,4 +44,7 @@ def model_table(model: xr.Dataset) -> xr.Dataset:
         elif beyond in (["term"], ["lag"]):
             for label in array[beyond[0]].values:
                 columns[f"{name}_{label}"] = array.sel({beyond[0]: label}, drop=True)
+        elif name == KNOTS:
+            for spline, knot in product(array["spline"].values, array["knot"].values):
+                columns[f"knot_{spline}_{knot}"] = array.sel(spline=spline, knot=knot, drop=True)
     return xr.Dataset(columns)

@@ -1,14 +1,12 @@
 """``xqr extrapolation``."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
-import click
 import xarray as xr
 
-from xqr.cli import options
-from xqr.cli.inputs import INPUT, read_model_file, read_together
+from xqr.cli import application, options
+from xqr.cli.application import Application
 from xqr.cli.job import job
 from xqr.cli.selection import Selection, selection
 
@@ -19,12 +17,18 @@ def _count(flags: xr.DataArray) -> str:
 
 
 @job(summary=_count)
-@click.argument("model", type=INPUT)
-@click.argument("files", metavar="PREDICTORS...", type=INPUT, nargs=-1, required=True)
+@application.model
+@application.files
+@application.at
+@application.baseline
 @options.regrid
 @selection
 def extrapolation(
-    model: str, files: Sequence[str], select: Selection, target: str | None = None, **keywords: Any
+    model: str,
+    files: Sequence[str],
+    select: Selection,
+    at: list[float] | None = None,
+    **keywords: Any,
 ) -> xr.DataArray:
     """Flag the times whose predictors lie outside those that a saved MODEL was fitted on.
 
@@ -32,7 +36,5 @@ def extrapolation(
 
     Example: xqr extrapolation model.nc rings.csv -o flags.nc
     """
-    times, cells = replace(select, lat=None, lon=None), Selection(lat=select.lat, lon=select.lon)
-    x = [times.apply(part[[target]] if target in part else part) for part in read_together(files)]
-    fitted = cells.apply(read_model_file(model))
-    return fitted.qr.extrapolation(x[0] if len(x) == 1 else x, **keywords)
+    given = Application.read(model, files, select)
+    return given.model.qr.extrapolation(given.predictors(at), **given.keywords(keywords))

@@ -18,6 +18,8 @@ from xqr.cli.tables import model_table
 @click.argument("files", metavar="[PREDICTORS]...", type=INPUT, nargs=-1)
 @options.predictors
 @options.quantiles
+@options.splines
+@options.harmonics
 @options.by
 @options.cv
 @options.regrid
@@ -33,6 +35,7 @@ from xqr.cli.tables import model_table
 @options.block
 @options.seed
 @options.lag
+@options.keep_levels
 @selection
 def fit(
     observed: str,

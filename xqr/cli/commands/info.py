@@ -16,7 +16,7 @@ from xqr.core.axes import HINDCAST_YEAR, dim_of, find, find_time, time_coordinat
 from xqr.core.errors import FitWarning, InputError, printable
 from xqr.core.grids import is_rectilinear, locate
 from xqr.core.memory import size_text
-from xqr.core.model import MATCHING, is_model, kind_of, read_model
+from xqr.core.model import INTERNAL, MATCHING, is_model, kind_of, read_model
 from xqr.core.reading.columns import FAULT, is_faulty
 from xqr.core.reading.field import Field
 from xqr.core.reading.forecasts import at_valid_time
@@ -34,6 +34,7 @@ Rows = Iterator[tuple[str, str]]
 _UNSHOWN = (
     *("traits", "stamp", "span", "coordinates", "local", "subject", "files"),
     *("hindcasts", "all_hindcasts", "by_model", "same_leads", "averaged_layers", "record"),
+    *("plain_terms", "training_months"),
 )
 
 
@@ -123,7 +124,9 @@ def _variable_row(array: xr.DataArray) -> tuple[str, str]:
 def _settings(settings: Settings) -> str:
     """Write a model's settings. Of those kept for each variable, only the names are shown."""
     brief = {k: list(v) if isinstance(v, dict) else v for k, v in settings.items()}
-    brief = {k: v for k, v in brief.items() if k not in _UNSHOWN} | {"lag": settings["lag"]}
+    brief = {k: v for k, v in brief.items() if k not in _UNSHOWN} | {
+        name: settings[name] for name in ("lag", "splines")
+    }
     return ", ".join(f"{k}={v}" for k, v in brief.items() if v not in (None, "", [], ()))
 
 
@@ -152,7 +155,10 @@ def _sections(data: xr.Dataset, files: Files, target: str | None, dim: Name) -> 
         find_time(data, dim)  # refuses a name that the file lacks
     sections = [_file_rows(data, expand(files))]
     if kind_of(data) and arrays:
-        widest = max(arrays, key=lambda array: array.size)
+        # What a model keeps for its own use says nothing of its cells and times.
+        widest = max(
+            [a for a in arrays if a.name not in INTERNAL] or arrays, key=lambda array: array.size
+        )
         axes = _axis_rows(widest, dim) if find_time(widest, dim) else _grid_rows(widest)
         return [*sections, chain(map(_variable_row, arrays), axes)]
     for dims in dict.fromkeys(array.dims for array in arrays):

@@ -29,6 +29,7 @@ _STEPS = options.Parsed(
 @click.option("--ridge", type=_RIDGE, help="A penalty, or those to choose from by validation.")
 @click.option("--select", "steps", type=_STEPS, help="Enter predictors stepwise, at most so many.")
 @click.option("--ar", type=options.COUNT_OR_AUTO, help="The order of autoregressive errors.")
+@options.splines
 @options.by
 @options.cv
 @options.quantiles

@@ -16,10 +16,6 @@ from xqr.core.reading.variables import data_names, pick
 from xqr.methods.mos.refit import weights_dim
 
 
-def _floor(text: str) -> float | str:
-    return text.lower() if text.lower() in ("none", "auto") else float(text)
-
-
 def _one_variable(data: xr.Dataset, name: str | None) -> xr.Dataset:
     """Keep one variable, with the attributes and the file that tell which model it is from."""
     chosen = pick(data, name, keyword="--hindcast-var").name
@@ -66,11 +62,7 @@ def _summary(model: xr.Dataset) -> str:
 @click.option("--regularize/--no-regularize", default=None, help="Smooth and shrink the fit.")
 @click.option("--method", type=click.Choice(["quantile", "gaussian"]), help="Gaussian: a baseline.")
 @click.option("--dry", type=float, metavar="X", help="Leave out cells whose mean is below this.")
-@click.option(
-    "--floor",
-    type=options.Parsed("x|none|auto", _floor, "a number, none or auto"),
-    help="The least value of a quantile; auto is 0 for an amount such as rain.",
-)
+@options.floor
 @options.regrid
 @click.option(
     "--also", type=NAMED_INPUT, multiple=True, help="Another model's hindcast, to combine."

@@ -97,6 +97,9 @@ def _typed(cell: dict[str, str], data: xr.Dataset) -> dict[str, Any]:
     type=options.Parsed("date", _number_or_text, "a year or a date"),
     help="The forecast to draw, such as 1997 or 1997-11; by default the latest.",
 )
+@click.option(
+    "--dayofyear", type=options.NUMBERS, help="The days of the year to draw, such as 15,196."
+)
 @options.quantiles
 @selection
 @options.overwrite

@@ -4,7 +4,8 @@ from typing import Any
 
 import click
 
-from xqr.cli import options
+from xqr.cli import application, options
+from xqr.cli.application import Application
 from xqr.cli.inputs import INPUT, Files, read, read_model_file
 from xqr.cli.job import job
 from xqr.cli.selection import Selection
@@ -12,10 +13,11 @@ from xqr.core.arguments import Data
 
 
 @job()
-@click.argument("model", type=INPUT)
+@application.model
 @click.argument("files", type=INPUT, nargs=-1)
 @click.option("--inverse", is_flag=True, help="Rebuild the field from scores.")
 @click.option("--field", type=click.Choice(["x", "y"]), help="Which field of a CCA.")
+@application.baseline
 @options.regrid
 @options.dim
 @options.period
@@ -31,7 +33,10 @@ def transform(
     """
     fitted, when = read_model_file(model), Selection(dim=keywords.get("dim"), period=period)
     if files and not inverse:
-        return fitted.qr.transform(when(files), **keywords)
+        given = Application(fitted, [read(files)], when)
+        return fitted.qr.transform(given.predictors(), **given.keywords(keywords))
+    if "baseline" in keywords:
+        raise click.UsageError("--baseline standardises a field; give FILES, without --inverse.")
     source = read(files) if files else fitted
     field = keywords.get("field", "y" if "y_scores" in source and files else "x")
     name = f"{field}_scores" if f"{field}_scores" in source else "scores"
