@@ -189,6 +189,22 @@ def slope_difference(variant):
     assert np.isfinite(found["pvalue"]).all()
 
 
+def bands(variant):
+    found = variant.model.qr.bands(variant.index)
+    assert_right(found["prediction"], variant.model.qr.predict(variant.index))
+    assert ((found["lower"] <= found["prediction"]) & (found["prediction"] <= found["upper"])).all()
+    assert (found["lower"] < found["upper"]).mean() > 0.8
+
+
+def simulate(variant):
+    found = variant.model.qr.simulate(variant.index, members=40)
+    quantiles = variant.model.qr.predict(variant.index, **variant.fresh)
+    # A censored quantile holds more than its share, where it lies on the censoring point.
+    above = (found > quantiles).where(quantiles > variant.options.get("censor", 0))
+    shares = above.mean(["member", "time", "lat", "lon"])
+    np.testing.assert_allclose(1 - shares, shares["quantile"], atol=0.03)
+
+
 def transform(variant):
     x, name = (variant.index, "x_scores") if kind(variant) == "cca" else (variant.rain, "scores")
     assert_right(variant.model.qr.transform(x), variant.model[name])
@@ -241,6 +257,11 @@ def _has_hindcasts(variant):
     return _is_validated(variant) and variant.has("quantiles")
 
 
+def _can_simulate(variant):
+    has_record = kind(variant) != "mos" or "cv" in variant.options
+    return "levels" in variant.options and has_record
+
+
 def _of_kind(*kinds):
     return lambda variant: kind(variant) in kinds
 
@@ -259,6 +280,8 @@ USES = {
     validate_on_withheld_data: lambda variant: variant.has("predicts"),
     extrapolation: lambda variant: variant.has("leverage"),
     slope_difference: lambda variant: "confidence" in variant.options,
+    bands: lambda variant: "confidence" in variant.options,
+    simulate: _can_simulate,
     transform: _of_kind("pca", "cca"),
     inverse_transform: _of_kind("pca", "cca"),
     wedge: _of_kind("outreach"),
@@ -274,6 +297,8 @@ def follow(advice, use, variant):
     """Do what a refusal says, and return the use and the model that result."""
     if sources := re.search(r"needs a model from '(\w+)'", advice):
         return use, BY_NAME[_MADE_BY.get(sources[1], sources[1])]
+    if "fit about 20" in advice:
+        return use, variant.but(levels=np.arange(1, 11) / 11)
     if "validate(x, observed)" in advice:
         return validate_on_withheld_data, variant
     if "confidence=0.95" in advice:
@@ -286,7 +311,7 @@ def follow(advice, use, variant):
 @pytest.mark.parametrize("use", USES, ids=lambda use: use.__name__)
 def test_a_right_value_or_advice_that_works(use, name):
     variant = MODELS[name]
-    for _ in range(2):  # another kind of model may in turn need cv=
+    for _ in range(3):  # another kind of model may in turn need cv=, or more levels
         if USES[use](variant):
             break
         with pytest.raises(xqr.InputError) as refusal:

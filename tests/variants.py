@@ -87,30 +87,30 @@ class Variant:
         return xr.concat(parts, "time").drop_vars("season")
 
 
-def _fit(rain, index, **options):
-    return rain.qr.fit(index, LEVELS, **options)
+def _fit(rain, index, levels=LEVELS, **options):
+    return rain.qr.fit(index, levels, **options)
 
 
-def _trend(rain, index, **options):
+def _trend(rain, index, levels=LEVELS, **options):
     # On evenly spaced times, several lines can be equally good; weights make the best one unique.
-    return rain.qr.trend(LEVELS, weights=np.exp(index / 10), **options)
+    return rain.qr.trend(levels, weights=np.exp(index / 10), **options)
 
 
 def _least_squares(rain, index, **options):
     return rain.qr.least_squares(index, quantiles=LEVELS, **options)
 
 
-def _mos(rain, index, **options):
-    return rain.qr.mos(index, LEVELS, **{"cv": None} | options)
+def _mos(rain, index, levels=LEVELS, **options):
+    return rain.qr.mos(index, levels, **{"cv": None} | options)
 
 
-def _downscale(rain, index, unlabeled=False, **options):
+def _downscale(rain, index, levels=LEVELS, unlabeled=False, **options):
     extra = index_and_rain(seed=1)[0] if unlabeled else None
-    return rain.qr.downscale(index, LEVELS, unlabeled=extra, **{"by": None} | options)
+    return rain.qr.downscale(index, levels, unlabeled=extra, **{"by": None} | options)
 
 
-def _reconstruct(rain, index, **options):
-    levels = 0.5 if options.get("least_squares") else LEVELS
+def _reconstruct(rain, index, levels=LEVELS, **options):
+    levels = 0.5 if options.get("least_squares") else levels
     return rain.qr.reconstruct(index, levels, modes=1, ar=0, samples=0, **options)
 
 

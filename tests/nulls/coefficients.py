@@ -52,6 +52,14 @@ def difference(noise, cells, seed, **options):
     return found.rename(difference_lower="lower", difference_upper="upper")[TESTED]
 
 
+def by_day(noise, cells, seed):
+    """Every day of every cell is one test of the map; a day a month stands for them."""
+    found = trend(noise, cells, seed, harmonics=2)
+    whole = found["significant"].any("dayofyear")
+    found = found.isel(dayofyear=slice(15, None, 30)).assign(significant=whole)
+    return found.rename(cell="place").stack(cell=["place", "dayofyear"], create_index=False)
+
+
 def _experiment(name, run, noises, quick, cells=200, maps=20):
     return Experiment(name, run, noises, quick, cells, maps, quick_maps=6)
 
@@ -72,6 +80,7 @@ EXPERIMENTS = [
         "trend, monthly, rank", partial(trend, interval="rank"), MONTHLY, MONTHLY[2:3], 100
     ),
     _experiment("trend, blocks of 3 years", partial(trend, block=3), FEW, FEW[1:2]),
+    _experiment("trend, by day of the year", by_day, CYCLES + MONTHLY[:10], CYCLES[:1], 50),
     _experiment("fit, annual", fit, ANNUAL, FEW[2:8:2], cells=100),
     _experiment("fit, skewed predictor", partial(fit, shape=np.exp), FEW, FEW[:2], cells=100),
     _experiment(

@@ -59,12 +59,17 @@ def _from_format_1(kind: str, settings: Settings) -> dict[str, Any]:
     return settings
 
 
+def with_defaults(settings: Settings) -> Settings:
+    """Return settings that have every key which a reader may ask for."""
+    return settings | {name: value for name, value in _DEFAULTS.items() if name not in settings}
+
+
 def read_settings(text: str, kind: str, saved_format: int) -> dict[str, Any]:
     """Return the settings as the present format has them, with `cv` as it was passed."""
     settings = dict(json.loads(text))
     if saved_format == 1:
         settings = _from_format_1(kind, settings)
-    settings |= {name: value for name, value in _DEFAULTS.items() if name not in settings}
+    settings = with_defaults(settings)
     if isinstance(settings["cv"], dict):
         arguments = dict(settings["cv"])
         settings["cv"] = SCHEMES[arguments.pop("scheme")](**arguments)

@@ -26,7 +26,7 @@ class Donors(NamedTuple):
     """Where each member finds a level for each row, in a record of training times."""
 
     table: Ints  # (training year, time of year): the place in the record, or -1
-    slot: Ints  # (row): its time of year, or -1
+    slot: Ints  # (round of members through the years, row): its time of year, or -1
     year: Ints  # (row): its own year, as a column of the next two
     first: Ints  # (member, year): the training year to try first
     stride: Ints  # (member, year): from one to try to the next, where a cell has a gap
@@ -119,8 +119,9 @@ def _borrow(record: Floats, donors: Donors, member: int, row: int) -> int:
     """Return the code at this time of year, in the first training year that has one; else 0."""
     n_years = len(donors.table)
     year = donors.first[member, donors.year[row]]
+    slot = donors.slot[member // n_years % len(donors.slot), row]
     for _ in range(n_years):
-        place = donors.table[year, donors.slot[row]]
+        place = donors.table[year, slot]
         if place >= 0 and record[place] > 0:
             return int(record[place])
         year = (year + donors.stride[member, donors.year[row]]) % n_years
@@ -168,7 +169,7 @@ def draw_members(
             edges[code + 1] += edges[code]
         for member in range(members):
             for i in range(n):
-                known = donors.slot[i] >= 0 and not np.isnan(own[levels - 1, i])
+                known = donors.slot[0, i] >= 0 and not np.isnan(own[levels - 1, i])
                 code = _borrow(codes, donors, member, i) if known else 0
                 if code == 0:
                     out[cell, member, i] = np.nan

@@ -83,7 +83,8 @@ def slope_difference(model: xr.Dataset, quantile: float, versus: float = 0.5) ->
         output_dtypes=[float] * 3,
     )
     units, band = model[name].attrs.get("units", ""), f"{100 * confidence:g}% confidence interval"
-    text = f"slope of {settings['target']} at quantile {quantile:g} less that at {versus:g}"
+    per = "" if settings["on"] is None else f" on {settings['on']}"
+    text = f"slope of {settings['target']}{per} at quantile {quantile:g} less that at {versus:g}"
     result = {
         "difference": described(difference, text, units),
         "difference_lower": described(lower, f"lower end of the {band}", units),

@@ -36,13 +36,16 @@ def _warn_of_cycle(regression: Regression) -> None:
     """Notice a seasonal cycle in `on`, whose slope would be that of the target's own cycle."""
     check = CycleCheck.of(regression.y.timeline)
     part = regression.design.parts[-1]
-    if check is not None and part.chunks is None:
-        series = part[-1].transpose(..., "_row").values.reshape(-1, part.sizes["_row"])
-        if check.is_common(series):
-            warn(
-                f"{regression.design.terms[1]!r} has a seasonal cycle, which would pass for its "
-                "effect; pass its annual means, or its anomalies"
-            )
+    if check is None or part.chunks is not None:
+        return
+    series = part[-1].transpose(..., "_row").values.reshape(-1, part.sizes["_row"])
+    ones = np.ones((1, series.shape[1]))
+    # A smaller cycle cannot explain the target's, which is then flagged itself.
+    if check(ones[None], series.astype(np.float64), ones).large.any():
+        warn(
+            f"{regression.design.terms[1]!r} has a seasonal cycle, which would pass for its "
+            "effect; pass its annual means, or its anomalies"
+        )
 
 
 def _slope_label(regression: Regression, on: str | None) -> tuple[str, str]:

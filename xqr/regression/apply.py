@@ -26,11 +26,13 @@ from xqr.regression.design import (
     as_list,
 )
 from xqr.regression.problem import over_leads, share_a_lead
-from xqr.regression.record import of_cells
+from xqr.regression.record import MOMENTS, of_cells, of_training_terms
 from xqr.regression.runs import Run, model_cells, model_groups, read_run
 
 _ALL_MONTHS = 2**12 - 1
-_TO_PREDICT = ("coef", KNOTS, MONTHS, "term_mean", "term_std", "predictor_mean", "predictor_std")
+_DOWNSCALE_MOMENTS = ("predictor_mean", "predictor_std")
+_COMPACT = ("training_design", "training_rows")
+_TO_PREDICT = ("coef", KNOTS, MONTHS, *MOMENTS, *_DOWNSCALE_MOMENTS, *_COMPACT)
 
 
 def each_lead(
@@ -168,11 +170,11 @@ class _OnAllTerms:
 def _scaling(model: xr.Dataset, run: Run, cells: Cells) -> xr.DataArray:
     """Return the shift and the stretch that give each plain term its training mean and spread."""
     assert run.baseline is not None
-    names = ["predictor_mean", "predictor_std"]  # of `downscale`, which had them first
-    names = names if names[0] in model else ["term_mean", "term_std"]
-    require_variables(model, names, "to use baseline=, fit it again and keep all its variables")
+    names = _DOWNSCALE_MOMENTS if _DOWNSCALE_MOMENTS[0] in model else MOMENTS
+    kept = _COMPACT if names == MOMENTS and _COMPACT[0] in model else names
+    require_variables(model, kept, "to use baseline=, fit it again and keep all its variables")
     terms = list(run.baseline.design.terms)
-    moments = [model[name].sel(term=terms) for name in names]
+    moments = [own.sel(term=terms) for own in of_training_terms(model, cells, *names)]
     outputs = {"scaling": Output({"_kind": 2, "term": len(terms)})}
     operands: list[Operand] = [run.baseline.design.parts, *moments]
     return map_cells(scaling_block, operands, outputs, cells)["scaling"]

@@ -1,7 +1,7 @@
 """Which training dates lend their levels to new ones: the same time of year, in other years."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -14,7 +14,8 @@ if TYPE_CHECKING:
 
 _DAY = 86400
 _YEAR = 12 * 31 * _DAY
-_REACH = 7 * _DAY  # calendars disagree by two days, and weekly data by up to a week
+_REACH = 7  # days: calendars disagree by two, and weekly data by up to a week
+_SHIFTS = (0, 3, -3, 6, -6)  # days, for each further round of members through the training years
 _MANY_A_YEAR = 10
 
 
@@ -29,6 +30,22 @@ def time_keys(line: Timeline, frequency: str) -> Floats:
 def key_months(keys: Floats) -> Ints:
     """Return the month of each of the `time_keys`."""
     return keys.astype(np.int64) % _YEAR // (31 * _DAY) + 1
+
+
+def _day_of(keys: Ints) -> Ints:
+    """Return the day in a year of twelve months of 31 days."""
+    return keys % _YEAR // _DAY
+
+
+def _shifted(days: Ints, shift: int) -> Ints:
+    """Return the place of the day `shift` after each; at a season's edge, before; else its own."""
+    places = np.arange(len(days))
+    found = places
+    for step in (-shift, shift):
+        moved = (places + step) % len(days)
+        distance = (days[moved] - days) * np.sign(step) % (_YEAR // _DAY)
+        found = np.where(distance <= abs(step) + 3, moved, found)  # February is three days short
+    return found
 
 
 def _nearest(known: Ints, wanted: Ints) -> Ints:
@@ -60,44 +77,47 @@ class Calendar:
     keys: Ints
     months: Ints  # of the whole record, whose seasons all begin their year in the same month
     years: Ints
+    count: int  # of donors; the last year joins the first, if each has what the other lacks
 
     @classmethod
     def of(cls, keys: Floats) -> Self:
         """Read a whole record."""
         whole = keys.astype(np.int64)
         months = np.unique(key_months(keys))
-        return cls(whole, months, np.unique(season_years(whole // _YEAR, key_months(keys), months)))
+        year = season_years(whole // _YEAR, key_months(keys), months)
+        years = np.unique(year)
+        first, last = (_day_of(whole[year == end]) for end in years[[0, -1]])
+        are_halves = not np.isin(last, first).any()
+        return cls(whole, months, years, len(years) - are_halves)
 
     def take(self, rows: Ints) -> Self:
         """Return one season of the record. It keeps all years, so that seasons share donors."""
-        return type(self)(self.keys[rows], self.months, self.years)
+        return replace(self, keys=self.keys[rows])
 
     def _year_of(self, keys: Ints) -> Ints:
         return season_years(keys // _YEAR, key_months(keys.astype(np.float64)), self.months)
 
-    def _slots(self, new: Ints) -> tuple[Ints, Ints]:
-        """Return the table of the record, and the column of it that is nearest to each new time."""
+    def _slots(self, new: Ints, n_shifts: int) -> tuple[Ints, Ints]:
+        """Return the table of the record, and (shift, row): the column for each new time, or -1."""
         seconds = np.unique(self.keys % _DAY)
-        days = np.unique(self.keys % _YEAR // _DAY) * _DAY
+        days = np.unique(_day_of(self.keys))
+        table = np.full((self.count, len(days), len(seconds)), -1)
+        years = np.searchsorted(self.years, self._year_of(self.keys)) % self.count
+        own = _nearest(days, _day_of(self.keys)), _nearest(seconds, self.keys % _DAY)
+        table[years, *own] = np.arange(len(self.keys))
 
-        def column(keys: Ints) -> tuple[Ints, Ints]:
-            day = keys % _YEAR // _DAY * _DAY
-            nearest = _nearest(days, day)
-            distance = np.abs(days[nearest] - day)
-            return nearest * len(seconds) + _nearest(seconds, keys % _DAY), distance
-
-        table = np.full((len(self.years), len(days) * len(seconds)), -1)
-        years = np.searchsorted(self.years, self._year_of(self.keys))
-        table[years, column(self.keys)[0]] = np.arange(len(self.keys))
-        slot, distance = column(new)
-        return table, np.where(distance <= _REACH, slot, -1)
+        day = _nearest(days, _day_of(new))
+        is_known = np.abs(days[day] - _day_of(new)) <= _REACH
+        shifted = np.array([_shifted(days, shift)[day] for shift in _SHIFTS[:n_shifts]])
+        slots = shifted * len(seconds) + _nearest(seconds, new % _DAY)
+        return table.reshape(len(table), -1), np.where(is_known, slots, -1)
 
     def _first_years(self, years: Ints, members: int, seed: int, dense: bool) -> Ints:
         """Return (member, year), as a Latin square of runs of years.
 
         So a member uses every training year before it repeats one, and so do the members in a year.
         """
-        count = len(self.years)
+        count = self.count
         length = 1 if dense else math.isqrt(count)  # sparse years carry their memory between them
         n_runs = -(-count // length)
         offsets = _shuffled(count, np.arange(members), seed, 0)
@@ -114,8 +134,8 @@ class Calendar:
         """
         from xqr.kernels.levels import Donors
 
-        new, count = keys.astype(np.int64), len(self.years)
-        table, slot = self._slots(new)
+        new, count = keys.astype(np.int64), self.count
+        table, slot = self._slots(new, 1 if seed is None else -(-members // count))
         years, year = np.unique(self._year_of(new), return_inverse=True)
         member = np.arange(members)[:, None]
         if seed is None:

@@ -20,7 +20,7 @@ from xqr.regression.problem import Regression
 from xqr.regression.ranks import rank_tests
 from xqr.regression.record import Fitted
 from xqr.regression.significance import FEWEST_BEYOND, false_discovery, thin_tail
-from xqr.regression.variances import variance_tests
+from xqr.regression.variances import harmonic_mean, variance_tests
 
 Method: TypeAlias = Literal["auto", "rank", "sandwich", "bootstrap"]
 Found: TypeAlias = dict[str, np.ndarray]
@@ -31,7 +31,7 @@ _SHORT_RECORD = 1000  # rows, beyond which the sandwich has the rank test's powe
 # Set by simulation: tests/benchmarks/study_nulls.py shows the error rates that it gives.
 _ENOUGH_BEYOND = 10  # rows beyond a quantile, for a standard error to need no second opinion
 _ENOUGH_TO_COMPARE = 5  # and for that of a difference, which is steadier
-_ENOUGH_FOR_A_DAY = 5  # for each wave, since the slope on a day has no second opinion
+_ENOUGH_FOR_A_DAY = 4  # for each wave, since the slope on a day has no second opinion
 _OF_A_TEST = {
     "lower": "coef_lower",
     "upper": "coef_upper",
@@ -139,8 +139,11 @@ class Intervals:
             fewest = _ENOUGH_FOR_A_DAY * self.daily.n_waves
             thin = thin_tail(fit.n_obs, fit.quantiles, fewest)[:, :, None]
         elif self.method == "rank":
+            # Ranks give no covariance. The sandwich's own dof would make a short record's bands
+            # cover 99%, since its density is then too low.
+            found["covariance"] = self._tests(fit, False)["covariance"]
+            found["covariance_dof"] = harmonic_mean(found["dof"])
             self._second_opinion(found, fit, found.pop("unbounded") & ~thin)
-            found = self._tests(fit, False) | found  # ranks give no covariance
         else:
             doubtful = thin_tail(fit.n_obs, fit.quantiles, _ENOUGH_BEYOND)[:, :, None]
             self._second_opinion(found, fit, doubtful & ~thin)

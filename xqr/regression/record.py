@@ -23,6 +23,8 @@ from xqr.core.time.folds import Folds
 from xqr.regression.design import INTERCEPT, Design, usable_rows
 from xqr.regression.problem import Regression
 
+MOMENTS = ("term_mean", "term_std")
+
 _LABELS: Labels = {
     "coef": ("coefficient: {} per unit of the term", 1),
     "n_obs": ("number of times fitted", 0),
@@ -96,6 +98,12 @@ def keeps_design(regression: Regression) -> bool:
     return shared and p > 4 and 4 * p * p > n and not regression.design.expansion
 
 
+def _design_outputs(n_terms: int) -> dict[str, Output]:
+    """Return what is kept of each cell's training terms, unless the record is compact."""
+    pairs = Output({"term_pair": n_terms * (n_terms + 1) // 2})
+    return dict.fromkeys(MOMENTS, Output({"term": n_terms})) | {"leverage_factor": pairs}
+
+
 def calibration_outputs(
     regression: Regression, levels: int | None, compact: bool = False
 ) -> dict[str, Output]:
@@ -103,12 +111,11 @@ def calibration_outputs(
     p, n = len(regression.design.terms), len(regression.y.timeline)
     names = ("calibration_mean", "calibration_sst", "n_parameters", "max_leverage")
     outputs = dict.fromkeys(names, Output())
-    outputs |= dict.fromkeys(("term_mean", "term_std"), Output({"term": p}))
     outputs["calibration_sse"] = Output({} if levels is None else {"quantile": levels})
     if compact:
         outputs["training_rows"] = Output({"training_byte": -(-n // 8)}, np.uint8)
     else:
-        outputs["leverage_factor"] = Output({"term_pair": p * (p + 1) // 2})
+        outputs |= _design_outputs(p)
     return outputs
 
 
@@ -149,14 +156,15 @@ def _factor_block(x: Floats, packed_rows: Floats) -> dict[str, Floats]:
     return calibrate(x, y, np.ones((1, x.shape[2])), np.zeros((len(y), 0, x.shape[1])))
 
 
-def leverage_factor(model: xr.Dataset, cells: Cells) -> xr.DataArray:
-    """Return the factor of a model of one season and lead, working it out if it is not stored."""
-    if "leverage_factor" in model:
-        return model["leverage_factor"]
-    p = model.sizes["term"]
+def of_training_terms(model: xr.Dataset, cells: Cells, *names: str) -> list[xr.DataArray]:
+    """Return some `_design_outputs` of a model of one season and lead, worked out if need be."""
+    if "training_design" not in model or all(name in model for name in names):
+        return [model[name] for name in names]
     operands = [model["training_design"].transpose("term", ...), model["training_rows"]]
-    outputs = {"leverage_factor": Output({"term_pair": p * (p + 1) // 2})}
-    return map_cells(_factor_block, operands, outputs, cells)["leverage_factor"]
+    outputs = _design_outputs(model.sizes["term"])
+    found = map_cells(_factor_block, operands, {name: outputs[name] for name in names}, cells)
+    found = found.assign_coords(term=model["term"].variable)
+    return [found[name] for name in names]
 
 
 def require_all_terms(

@@ -27,6 +27,12 @@ def with_density_noise(dof: Floats, fit: Fitted) -> Floats:
     return 1 / (1 / dof + _DENSITY_NOISE / _windows(fit.n_obs, fit.quantiles)[:, :, None])
 
 
+def harmonic_mean(dof: Floats) -> Floats:
+    """Return one number of degrees of freedom for all terms that have any, along the last axis."""
+    with np.errstate(invalid="ignore"):
+        return (~np.isnan(dof)).sum(axis=-1) / np.nansum(1 / dof, axis=-1)
+
+
 def _covariance(draws: Floats) -> Floats:
     """Return that of (cell, draw, axis) over the draws that were solved, if most of them were."""
     solved = ~np.isnan(draws).any(axis=2, keepdims=True)
@@ -70,10 +76,8 @@ def _for_bands(
     """
     scaled = np.sqrt(np.where(np.isnan(dof), 0, growth))[..., None] * factor[:, None]
     of_terms = scaled.mT @ covariance @ scaled
-    with np.errstate(invalid="ignore"):
-        harmonic_mean = (~np.isnan(dof)).sum(axis=2) / np.nansum(1 / dof, axis=2)
     packed = of_terms[:, :, *np.tril_indices(factor.shape[1])]
-    return {"covariance": packed, "covariance_dof": harmonic_mean}
+    return {"covariance": packed, "covariance_dof": harmonic_mean(dof)}
 
 
 def variance_tests(

@@ -24,6 +24,7 @@ METHODS = {
     "fit": lambda y, x, cv: y.qr.fit(x, cv=cv),
     "trend": lambda y, x, cv: y.qr.trend(cv=cv, weights=np.exp(x["a"])),
     "censored": lambda y, x, cv: y.qr.fit(x, 0.7, censor=9, cv=cv),
+    "splines": lambda y, x, cv: y.qr.fit(x, splines={"a": 3}, cv=cv),
     "least_squares": lambda y, x, cv: y.qr.least_squares(x, cv=cv),
     "ridge": lambda y, x, cv: y.qr.least_squares(x, ridge=[0.1, 3, 100], cv=cv),
     "stepwise": lambda y, x, cv: y.qr.least_squares(x, select="forward", cv=cv),

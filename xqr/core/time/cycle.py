@@ -82,4 +82,6 @@ class Year:
     def coord(self) -> xr.Variable:
         """The `dayofyear` coordinate, which counts from one."""
         numbers = np.arange(1, len(self) + 1, dtype=np.int32)
-        return xr.Variable(DAY_OF_YEAR, numbers, {"long_name": "day of the year", "units": "1"})
+        # The length stays, so that a selection of days still knows its calendar.
+        attrs = {"long_name": "day of the year", "units": "1", "days_in_year": len(self)}
+        return xr.Variable(DAY_OF_YEAR, numbers, attrs)

@@ -15,7 +15,7 @@ from xqr.core.model import make_model
 from xqr.core.reading.baseline import Baseline, is_given, warn_of_other_step
 from xqr.core.reading.field import Field
 from xqr.core.reading.lags import Lag, check_lag, for_target
-from xqr.core.settings import Settings, without_traits
+from xqr.core.settings import Settings, with_defaults, without_traits
 from xqr.core.time.folds import CV
 from xqr.core.time.groups import GROUP_DIMS, By, Groups, group_rows
 from xqr.methods.downscale.prediction import untrained
@@ -67,11 +67,10 @@ def _read_unlabeled(
     cells, terms = regression.y.cells, regression.design.term_coord
     coef = xr.Variable(("term", *cells.dims), np.broadcast_to(0.0, (terms.size, *cells.shape)))
     layout = xr.Dataset({"coef": coef, "term": terms}, cells.coords.coords)  # a model to be
+    unchecked = without_traits(with_defaults(settings), "frequency")
     try:
         warn_of_ensemble(unlabeled, settings, dim)
-        run = read_run(
-            layout, without_traits(settings, "frequency"), unlabeled, dim, None, baseline
-        )
+        run = read_run(layout, unchecked, unlabeled, dim, None, baseline)
         missing = untrained(settings, run.times)
     except InputError as error:
         raise InputError(f"in unlabeled=, {error}") from None

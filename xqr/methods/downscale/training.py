@@ -23,6 +23,7 @@ from xqr.regression.exact import Plan
 from xqr.regression.levels import Recorder, with_keys
 from xqr.regression.problem import Regression
 from xqr.regression.record import (
+    MOMENTS,
     calibration_block,
     calibration_outputs,
     fold_outputs,
@@ -137,7 +138,7 @@ class Training:
             more = [coef.transpose("quantile", "term", ...)]
             plan = Plan(self.quantiles, folds and folds.take(rows), keeps_design(part), None)
             outputs = calibration_outputs(part, len(self.quantiles), plan.compact)
-            del outputs["term_mean"], outputs["term_std"]  # the path has them
+            outputs = {k: v for k, v in outputs.items() if k not in MOMENTS}  # the path has them
             if recorder := Recorder.of(part.y, self.quantiles, "auto"):
                 outputs |= recorder.outputs(part.y)
             if prediction is not None:

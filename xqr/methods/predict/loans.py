@@ -48,10 +48,19 @@ def _record_block(recorder: Recorder, lines: Floats, y: Floats) -> dict[str, Flo
     return recorder(lines.copy(), y)
 
 
+def _without_padding(model: xr.Dataset) -> xr.Dataset:
+    """Drop the training times that a part of a joined model has only from the other parts."""
+    levels = model["training_level"]
+    if levels.dtype.kind != "f" or levels.chunks is not None:
+        return model
+    is_own = levels.notnull().any([dim for dim in levels.dims if dim != KEY]).values
+    return model.isel({KEY: is_own}) if is_own.any() else model
+
+
 def with_record(model: xr.Dataset, settings: Settings, held_out: str | None) -> xr.Dataset:
     """Return the model of one lead with its `RECORD`, which its `held_out` quantiles can give."""
     if all(name in model.variables for name in (*RECORD, KEY)):
-        return model
+        return _without_padding(model)
     keeps = model.attrs["xqr_model"] not in ("mos", "reconstruction")
     remedy = "fit it again, with keep_levels=True" if keeps else "fit it with cv='loo'"
     if not {held_out, "observed"} <= set(model):

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 _NEEDS_TIMES = (
     "simulate needs a time for every value of its series; pass {step} dates, such as "
     "xarray.date_range gives, and for a trend with on= the series at those dates, such as "
-    "xarray.DataArray(2.0, coords={{'time': dates}})"
+    "xarray.DataArray(2.0, [('time', dates)])"
 )
 
 
@@ -91,7 +91,7 @@ class _Simulation:
         line = self.times.timeline.take(rows)
         new = time_keys(line, self.settings["frequency"])
         donors = Calendar.of(keys).take(own).donors(new, self.members, self.seed)
-        unseen = np.unique(line.month[donors.slot < 0])
+        unseen = np.unique(line.month[donors.slot[0] < 0])
         if unseen.size and np.isin(unseen, months_of(label)).any():
             warn(
                 f"training had no such days of month {', '.join(map(str, unseen))} to borrow "
