@@ -88,7 +88,7 @@ def test_rain_has_its_dry_days_its_mean_and_no_negative_amount(options):
     rain = ((y - 1).clip(min=0) ** 1.5).rename("rain").assign_attrs(units="mm")
     found = rain.qr.fit(x, LEVELS, **options).qr.simulate(x, members=4)
     assert found.min() == 0
-    for statistic in (lambda v: v > 0, lambda v: v >= 1, lambda v: v, lambda v: v**2):
+    for statistic in (lambda v: v > 0, lambda v: v >= 1, lambda v: v, lambda v: v.std()):
         assert float(statistic(found).mean()) == pytest.approx(float(statistic(rain).mean()), 0.07)
 
 
@@ -122,7 +122,7 @@ def test_members_and_years_use_every_training_year_in_turn(count, seed, cycle):
     keys = time_keys(times_field(days).timeline, "monthly")
     years = (cycle * count + np.arange(count)) * 12 * 31 * 86400.0
     first = Calendar.of(keys).donors(years, count, seed).first
-    assert (np.sort(first, axis=0).T == np.arange(count)).all()
+    assert (np.arange(count) == np.sort(first, axis=0).T).all()
     assert (np.sort(first, axis=1) == np.arange(count)).all()
 
 
@@ -160,7 +160,7 @@ def test_seasons_that_training_lacks_are_loud(warns_once):
 
 
 def test_a_trend_needs_days_and_keeps_its_warming():
-    x, y = weather()
+    _, y = weather()
     warming = xr.DataArray(np.linspace(0, 1, 12), {"year": np.arange(1981, 1993)}, name="warming")
     y = (y + 3 * (y["time.year"] - 1981) / 11).rename("tas")
     model = y.qr.trend(LEVELS, on=warming, harmonics=1)
@@ -178,7 +178,7 @@ def test_too_few_levels_get_a_message_and_no_record(levels):
     index, rain = index_and_rain()
     model = rain.qr.fit(index, levels)
     assert "training_level" not in model
-    with pytest.raises(xqr.InputError, match="at least 10 quantile levels.*fit about 20"):
+    with pytest.raises(xqr.InputError, match=r"at least 10 quantile levels.*fit about 20"):
         model.qr.simulate(index)
 
 
