@@ -26,6 +26,7 @@ nav:
   - Methods:
       - fit.md
       - trend.md
+      - changing.md
       - validation.md
       - seasons.md
       - mos.md
@@ -33,6 +34,7 @@ nav:
       - outlook.md
       - modes.md
       - downscale.md
+      - simulate.md
       - reconstruct.md
       - outreach.md
   - Working with data:

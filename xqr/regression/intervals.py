@@ -32,6 +32,7 @@ _SHORT_RECORD = 1000  # rows, beyond which the sandwich has the rank test's powe
 _ENOUGH_BEYOND = 10  # rows beyond a quantile, for a standard error to need no second opinion
 _ENOUGH_TO_COMPARE = 5  # and for that of a difference, which is steadier
 _ENOUGH_FOR_A_DAY = 4  # for each wave, since the slope on a day has no second opinion
+_STEADY_RANKS = 80  # rows, for the rank test's standard errors to be of use to the bands
 _OF_A_TEST = {
     "lower": "coef_lower",
     "upper": "coef_upper",
@@ -52,6 +53,20 @@ def interval_options(
         raise InputError("interval='rank' draws nothing; leave out samples=")
     options = {"confidence": confidence, "interval": interval, "samples": samples}
     return options | {"block": block, "seed": seed}
+
+
+def _covariance_beside_ranks(ranks: Found, sandwich: Found, fit: Fitted) -> Found:
+    """Return what `bands` needs, which ranks do not give: the sandwich's, with two corrections.
+
+    Its own degrees of freedom would make the bands of a short record cover 99%. And its blocks miss
+    what passes between them, so in a long record the rank test has an equal say in its size.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratios = np.log(ranks["error"] / sandwich["error"])
+    known = np.isfinite(ratios) & (fit.n_obs >= _STEADY_RANKS)[:, None, None]
+    ratio = np.exp(ratios.sum(axis=2, where=known) / known.sum(axis=2).clip(min=1))
+    covariance = sandwich["covariance"] * ratio[:, :, None]
+    return {"covariance": covariance, "covariance_dof": harmonic_mean(ranks["dof"])}
 
 
 @dataclass(frozen=True)
@@ -139,10 +154,7 @@ class Intervals:
             fewest = _ENOUGH_FOR_A_DAY * self.daily.n_waves
             thin = thin_tail(fit.n_obs, fit.quantiles, fewest)[:, :, None]
         elif self.method == "rank":
-            # Ranks give no covariance. The sandwich's own dof would make a short record's bands
-            # cover 99%, since its density is then too low.
-            found["covariance"] = self._tests(fit, False)["covariance"]
-            found["covariance_dof"] = harmonic_mean(found["dof"])
+            found |= _covariance_beside_ranks(found, self._tests(fit, False), fit)
             self._second_opinion(found, fit, found.pop("unbounded") & ~thin)
         else:
             doubtful = thin_tail(fit.n_obs, fit.quantiles, _ENOUGH_BEYOND)[:, :, None]

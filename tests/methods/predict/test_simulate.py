@@ -92,6 +92,7 @@ def test_rain_has_its_dry_days_its_mean_and_no_negative_amount(options):
         assert float(statistic(found).mean()) == pytest.approx(float(statistic(rain).mean()), 0.07)
 
 
+@pytest.mark.filterwarnings("ignore:the predicted quartiles cross")
 def test_the_floor_is_found_stated_or_lifted():
     x, y = weather(years=2)
     speed = np.exp(y / 3).rename("speed").drop_attrs()
@@ -191,6 +192,11 @@ def test_the_record_can_be_left_out_and_does_not_change_how_models_join():
     joined = xr.concat(parts, "period", data_vars="all", join="outer").qr.simulate(index)
     for number, part in enumerate(parts):
         assert_allclose(joined.isel(period=number), part.qr.simulate(index))
+
+
+def test_lines_that_are_extended_until_they_cross_are_loud(warns_once):
+    x, _, model = fitted()  # whose spread vanishes at x = -6.7
+    warns_once("quartiles cross", model.qr.simulate, (x - 9).rename("x"))
 
 
 def test_an_ensemble_of_a_free_run_is_not_averaged_in_silence(warns_once):

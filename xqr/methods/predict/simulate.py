@@ -1,6 +1,7 @@
 """Series drawn from a model's fitted distribution."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -28,6 +29,8 @@ from xqr.regression.runs import Run, model_cells, warn_of_ensemble
 if TYPE_CHECKING:
     from xqr.kernels.levels import Donors, Scale
 
+_QUARTILES = np.log([1 / 3, 3])  # as logits
+_MOST_INVERTED = 0.05
 _NEEDS_TIMES = (
     "simulate needs a time for every value of its series; pass {step} dates, such as "
     "xarray.date_range gives, and for a trend with on= the series at those dates, such as "
@@ -41,6 +44,13 @@ class _Draw:
 
     scale: "Scale"
     donors: "Donors"
+    inverted: list[Floats]  # gathers `_share_inverted`, of blocks that are computed at once
+
+    def _share_inverted(self, lines: Floats, floor: Floats) -> Floats:
+        """Return each cell's share of times whose lower quartile lies above the upper one."""
+        places = np.abs(self.scale.logits[:, None] - _QUARTILES).argmin(axis=0)
+        lower, upper = (np.maximum(lines[:, place], floor[:, None]) for place in places)
+        return (lower > upper).mean(axis=1)
 
     def from_lines(
         self, lines: Floats, record: Floats, margins: Floats, floor: Floats
@@ -58,6 +68,7 @@ class _Draw:
         for run in few_cells(len(out), len(self.scale.logits) * x.shape[2]):
             terms, least = of_cells(x, run), of_cells(floor, run)
             lines = terms.copy() if coef is None else coef[run] @ terms
+            self.inverted.append(self._share_inverted(lines, least))
             sort_lines(lines)
             draw_members(lines, record[run], margins[run], least, self.scale, self.donors, out[run])
         return {"simulation": out}
@@ -73,10 +84,24 @@ class _Simulation:
     members: int
     seed: int
     floor: float | None
+    inverted: list[Floats] = field(default_factory=list)
 
     @property
     def outputs(self) -> dict[str, Output]:
         return {"simulation": Output({"member": self.members})}
+
+    def joined(self, season: Callable[[xr.Dataset, Ints, Any], xr.Dataset]) -> xr.DataArray:
+        """Join the seasons, and notice lines that were extended until they crossed."""
+        found = each_season(self.model, self.settings, self.times, season)["simulation"]
+        worst = max((shares.max() for shares in self.inverted), default=0)
+        if worst > _MOST_INVERTED:
+            warn(
+                f"the predicted quartiles cross at up to {worst:.0%} of a cell's times, so the "
+                "series there has no trustworthy spread; the predictors lie too far outside "
+                "training (see extrapolation), so stay nearer to it or fit fewer terms",
+                "crossing",
+            )
+        return found
 
     def _floor(self, part: xr.Dataset) -> xr.DataArray:
         if self.floor is None:
@@ -101,7 +126,7 @@ class _Simulation:
         record = part["training_level"].transpose(KEY, ...)
         record = record if len(own) == len(keys) else record.isel({KEY: own})
         margins = part["margins"].transpose("margin", "margin_knot", ...)
-        draw = _Draw(scale_of(self.model["quantile"].values), donors)
+        draw = _Draw(scale_of(self.model["quantile"].values), donors, self.inverted)
         return draw, [record, margins, self._floor(part)]
 
 
@@ -120,7 +145,7 @@ def _from_terms(job: _Simulation, run: Run) -> xr.DataArray:
         own = run.of_group(rows, label)
         return map_terms(part, job.settings, own, draw.from_terms, operands, job.outputs)
 
-    return each_season(job.model, job.settings, job.times, season)["simulation"]
+    return job.joined(season)
 
 
 def _from_prediction(job: _Simulation) -> xr.DataArray:
@@ -134,7 +159,7 @@ def _from_prediction(job: _Simulation) -> xr.DataArray:
         cells = model_cells(part, job.settings)
         return map_cells(draw.from_lines, [by_quantile(lines, "_row"), *operands], outputs, cells)
 
-    return each_season(job.model, job.settings, job.times, season)["simulation"]
+    return job.joined(season)
 
 
 @warning_once
