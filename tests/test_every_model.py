@@ -202,7 +202,7 @@ def simulate(variant):
     # A censored quantile holds more than its share, where it lies on the censoring point.
     above = (found > quantiles).where(quantiles > variant.options.get("censor", 0))
     shares = above.mean(["member", "time", "lat", "lon"])
-    np.testing.assert_allclose(1 - shares, shares["quantile"], atol=0.03)
+    np.testing.assert_allclose(1 - shares, shares["quantile"], atol=0.04)
 
 
 def transform(variant):

@@ -6,6 +6,7 @@ Where xsdba is installed, its methods are shown too.
 """
 
 import sys
+import warnings
 from functools import cache, partial
 
 import numpy as np
@@ -209,6 +210,7 @@ def show_climate_model():
 
 
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", ".*missing values were filled")  # as "all cells" shows
     parts = {"held_out": show_held_out, "climate_model": show_climate_model}
     with xqr.set_options(threads=1, progress=False):
         for part in sys.argv[1:] or parts:

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 import xqr
 from tests.oracles import highs_coef
 from tests.synthetic import dates
+from xqr.core.status import Status
 
 YEARS = np.arange(1985, 2005)
 RNG = np.random.default_rng(0)
@@ -110,9 +111,50 @@ def test_several_series_and_a_seasonal_cycle_are_loud():
     y = target()
     with pytest.raises(xqr.InputError, match="one series"):
         y.qr.trend(on=xr.Dataset({"a": WARMING, "b": WARMING}))
-    with pytest.warns(xqr.FitWarning) as caught:
-        y.qr.trend(on=(MONTHLY + np.sin(MONTHLY["time"].dt.month / 2)).rename("warming"))
-    assert "'warming' has a seasonal cycle" in str(caught[0].message)
+    cycle = (MONTHLY + 3 * np.sin(MONTHLY["time"].dt.month * np.pi / 6)).rename("warming")
+    y += 3 * np.sin(y["time"].dt.month * np.pi / 6)  # which it would explain
+    assert (y.qr.trend(on=cycle.chunk())["status"] == Status.SEASONAL_CYCLE).all()
+
+
+@pytest.mark.parametrize("step", ["QS-DEC", "QE-NOV", "YS-OCT", "YE-SEP"])
+@pytest.mark.filterwarnings("ignore:each value of")
+def test_means_from_resample_are_paired_with_their_own_months(step):
+    means = MONTHLY.resample(time=step).mean()[1:-1]
+    y = (2 * means).rename("tas")
+    for on in (MONTHLY, means):
+        assert_allclose(y.qr.trend(0.5, on=on, dither=False)["slope"], 2)
+
+
+def test_a_water_year_is_a_guess_and_says_so(warns_once):
+    means = MONTHLY.resample(time="YS-OCT").mean()[1:-1]
+    model = warns_once(
+        "'warming' is taken for the twelve months from October", target().qr.trend, 0.73, on=means
+    )
+    y = target()
+    own = means.sel(time=y["time"], method="ffill")
+    assert_fits(model, y, own.values)
+
+
+def test_december_takes_the_value_of_its_own_winter():
+    winters = MONTHLY.qr.seasonal("DJF").dropna("time")
+    y = target()
+    y = y.sel(time=y["time"].dt.season == "DJF")
+    winter = (y["time"].dt.year + (y["time"].dt.month == 12)).values
+    own = winters.values[np.searchsorted(winters["time"].dt.year, winter)]
+    assert_fits(y.qr.trend(0.73, on=winters), y, own)
+
+
+def test_one_year_of_a_dated_series_and_one_day_of_a_model_still_mean_that():
+    dated = WARMING.rename(year="time").assign_coords(time=dates("1985-01-01", 20, "YS"))
+    model = target().qr.trend([0.3, 0.5], on=dated, harmonics=1)
+    whole = model.qr.predict(dated)
+    assert_allclose(model.qr.predict(dated[[4]]), whole[:, [4]])
+    assert_allclose(model.sel(dayofyear=200).qr.predict(dated), whole.sel(dayofyear=[200]))
+    with pytest.raises(xqr.InputError, match="probabilities needs times"):
+        model.qr.probabilities([2.0], thresholds=4)
+    days = xr.DataArray(2.0, [("time", dates("2090-07-01", 3, "D"))])
+    median = model.qr.predict(days).sel(quantile=0.5, drop=True)
+    assert_allclose(model.qr.probabilities(days, thresholds=median), 0.5)
 
 
 def test_germany_warms_faster_than_the_globe(real_data):

@@ -192,6 +192,36 @@ def test_months_without_data_get_no_slope_and_no_prediction(warns_once):
     assert found.count("time").values.tolist() == [[304, 214]]
 
 
+def test_a_few_days_of_a_month_or_one_year_of_a_season_do_not_carry_the_waves():
+    y = daily(years=20)
+    day, year = y["time"].dt.dayofyear, y["time"].dt.year
+    is_summer = (day >= 151) & (day <= 244)
+    y[:, 0] = y[:, 0].where(is_summer | ((day == 1) & (year == 2000)))
+    y[:, 1] = y[:, 1].where(is_summer | (year == 2000))
+    model = y.qr.trend(0.5, harmonics=2)
+    assert model["slope"].sel(dayofyear=[151, 200, 244]).notnull().all()
+    assert model["slope"].sel(dayofyear=[15, 122, 272]).isnull().all()
+    assert model.qr.predict(["2008-01-15", "2008-05-02"]).isnull().all()
+
+
+def test_bare_dates_are_days_however_many_there_are():
+    model = daily().qr.trend(0.5, harmonics=2)
+    days = xr.date_range("2030", "2032-12-31")
+    whole = model.qr.predict(days)
+    for step in ("MS", "YS"):
+        picked = xr.date_range("2030", "2032-12-31", freq=step)
+        assert_allclose(model.qr.predict(picked), whole.sel(time=picked))
+
+
+def test_splines_that_were_joined_along_the_quantile_predict():
+    x, y = curved()
+    parts = [y.qr.fit(x, level, splines=3, harmonics=1) for level in (0.2, 0.8)]
+    joined = xr.concat(parts, "quantile", data_vars="all")
+    assert_allclose(
+        joined.qr.predict(x), y.qr.fit(x, [0.2, 0.8], splines=3, harmonics=1).qr.predict(x)
+    )
+
+
 def test_the_warning_of_a_cycle_names_harmonics_which_end_it(warns_once):
     warns_once("harmonics=2", daily().qr.trend)
     assert not daily().qr.trend(harmonics=2)["status"].any()

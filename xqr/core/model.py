@@ -38,12 +38,20 @@ INTERNAL = (
     *(
         "press_reference",
         "term_mean",
-        "term_std",
+        "wave_leverage",
         "training_months",
         "covariance",
         "covariance_dof",
     ),
-    *("training_level", "margins", "simulation_floor"),
+    *(
+        "training_level",
+        "margins",
+        "simulation_floor",
+        "floor_is_guess",
+        "tail_bend",
+        "line_shift",
+        "in_record",
+    ),
     # What `mos` keeps in order to fit again.
     *("training_target", "training_hindcast", "training_stamp", "training_label", "training_sum"),
     *("training_lat", "training_lon", "training_area", "training_place", "hindcast_area"),

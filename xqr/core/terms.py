@@ -19,7 +19,6 @@ from xqr.core.time.cycle import waves
 Splines: TypeAlias = int | Mapping[str, int] | None
 
 KNOTS = "knots"  # (spline, knot, cells); a spline with fewer knots than another ends in NaN
-MONTHS = "training_months"  # (cells): a bit for each month that had data, January first
 _MOST_DOF = 30
 
 
@@ -90,17 +89,6 @@ def one_if_alike(values: Floats) -> Floats:
         return values[:1]
     first = np.broadcast_to(flat[fitted[0]], (len(fitted), flat.shape[1]))
     return values[fitted[:1]] if np.array_equal(flat[fitted], first, equal_nan=True) else values
-
-
-def month_bits(month: np.ndarray, usable: Bools) -> np.ndarray:
-    """Return `MONTHS` for each cell, from the month of each row."""
-    bits = (1 << (month.astype(np.int16) - 1)) * usable
-    return np.bitwise_or.reduce(bits, axis=1)
-
-
-def has_month(bits: Any, month: Any) -> Any:
-    """Return whether `MONTHS` hold a month, for plain or labelled arrays."""
-    return bits // 2 ** (month - 1) % 2 == 1
 
 
 def calendar_rows(harmonics: int, year_fraction: Floats, month: np.ndarray) -> Floats:

@@ -1,7 +1,7 @@
 """From a value to its level among some quantiles, and from a borrowed level back to a value.
 
 The logit of the level is linear between neighbouring quantiles and beyond them, so both tails are
-exponential. `lines` are the quantiles as (cell, quantile, row), and `logits` their levels.
+exponential, unless they are bent. `lines` are the quantiles as (cell, quantile, row).
 """
 
 from typing import NamedTuple
@@ -129,6 +129,20 @@ def _borrow(record: Floats, donors: Donors, member: int, row: int) -> int:
 
 
 @inlined
+def _bent(logit: float, low: float, high: float, bend: Floats) -> float:
+    """Draw in a logit beyond a tail's two quantiles, as if its slope fell by `bend` for each unit.
+
+    That is a generalised Pareto tail, which passes through both quantiles.
+    """
+    rate = bend[0] if logit < low else bend[1]
+    if not rate > 0:
+        return logit
+    end = low if logit < low else high
+    slope = rate * (high - low) / np.expm1(rate * (high - low))
+    return end - np.sign(logit - end) * slope * np.expm1(-rate * abs(logit - end)) / rate
+
+
+@inlined
 def _mapped(value: float, drawn: Floats, observed: Floats) -> float:
     """Carry a value from one set of margins to the other; beyond them it keeps the end's shift."""
     passed = 0
@@ -146,6 +160,7 @@ def draw_members(
     lines: Floats,
     record: Floats,
     margins: Floats,
+    bend: Floats,
     floor: Floats,
     scale: Scale,
     donors: Donors,
@@ -180,6 +195,8 @@ def draw_members(
                 for k in range(levels):
                     passed += scale.logits[k] < logit
                 low, high = _segment(scale, passed)
+                if passed == 0 or passed == levels:
+                    logit = _bent(logit, scale.logits[low], scale.logits[high], bend[cell])
                 share = (logit - scale.logits[low]) / (scale.logits[high] - scale.logits[low])
                 value = own[low, i] + share * (own[high, i] - own[low, i])
                 if not np.isnan(drawn[0]):

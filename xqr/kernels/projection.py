@@ -17,7 +17,6 @@ _ROUNDING = 1e-14
 
 SUMMARY = ("n_obs", "n_parameters", "max_leverage", "calibration_mean", "calibration_sst")
 COUNT, PARAMETERS, MAX_LEVERAGE, MEAN, SST = range(len(SUMMARY))
-_MOMENTS = len(SUMMARY)
 
 
 class Basis(NamedTuple):
@@ -30,7 +29,7 @@ class Basis(NamedTuple):
     loading: Floats  # term j = sum over k <= j of loading[j, k] q[k]
     factor: Floats  # q[j] = sum over k <= j of factor[j, k] term k
     leverage: Floats
-    summary: Floats  # named by SUMMARY, and then the mean and the spread of each term
+    summary: Floats  # named by SUMMARY
 
 
 def new_basis(n_rows: int, n_terms: int) -> Basis:
@@ -43,7 +42,7 @@ def new_basis(n_rows: int, n_terms: int) -> Basis:
         loading=np.zeros((n_terms, n_terms)),
         factor=np.zeros((n_terms, n_terms)),
         leverage=np.zeros(n_rows),
-        summary=np.zeros(len(SUMMARY) + 2 * n_terms),
+        summary=np.zeros(len(SUMMARY)),
     )
 
 
@@ -101,9 +100,6 @@ def span(basis: Basis, x: Floats, chosen: Bools, penalty: float) -> None:
         for k in range(p):
             column[n + k], loading[j, k], factor[j, k] = 0.0, 0.0, 0.0
         spread = dot(column, column, n)
-        shift = dot(column, used, n) / count
-        basis.summary[_MOMENTS + j] = origin + shift
-        basis.summary[_MOMENTS + p + j] = np.sqrt(max(spread / count - shift * shift, 0.0))
         for k in range(j if chosen[j] else 0):
             loading[j, k] = share = dot(q[k], column, length)
             for i in range(length):
@@ -143,7 +139,7 @@ class Sums(NamedTuple):
     """What `validate` and `extrapolation` need of a block of cells."""
 
     sse: Floats  # (cell, quantile)
-    summary: Floats  # (cell, that of the basis)
+    summary: Floats  # (cell, SUMMARY)
     packed: Floats  # (cell, pair of terms): the factor's lower triangle, or nothing
 
 
@@ -244,19 +240,12 @@ def _blank(n_cells: int, *sizes: int) -> list[Floats]:
 def new_sums(coef: Floats, factor: bool) -> Sums:
     """Allocate for `coef` (cell, quantile, term), with or without the factor."""
     cells, levels, p = coef.shape
-    return Sums(*_blank(cells, levels, _MOMENTS + 2 * p, factor * p * (p + 1) // 2))
-
-
-def _named(summary: Floats) -> dict[str, Floats]:
-    mean, spread = np.split(summary[:, _MOMENTS:], 2, axis=1)
-    found = dict(zip(SUMMARY, summary.T[:_MOMENTS], strict=True))
-    return found | {"term_mean": mean, "term_std": spread}
+    return Sums(*_blank(cells, levels, len(SUMMARY), factor * p * (p + 1) // 2))
 
 
 def named_sums(sums: Sums) -> dict[str, Floats]:
-    """Return the summary, `calibration_sse` and `leverage_factor`, under the model's names."""
-    found = _named(sums.summary)
-    del found["n_obs"]  # the solver counts them, also where there are too few
+    """Return SUMMARY, `calibration_sse` and `leverage_factor`, under the model's names."""
+    found = dict(zip(SUMMARY[1:], sums.summary.T[1:], strict=True))
     return found | {"calibration_sse": sums.sse, "leverage_factor": sums.packed}
 
 
@@ -277,7 +266,7 @@ def fit_least_squares(
     _, p, n = x.shape
     x, y, w, penalties = map(plain, (x, y, w, np.broadcast_to(penalty, len(y)).copy()))
     terms = np.broadcast_to(chosen, (len(y), p)).copy()
-    coef, errors, summary, packed = _blank(len(y), p, 2, _MOMENTS + 2 * p, p * (p + 1) // 2)
+    coef, errors, summary, packed = _blank(len(y), p, 2, len(SUMMARY), p * (p + 1) // 2)
     least_squares_fits(new_basis(n, p), x, y, w, terms, penalties, coef, errors, summary, packed)
-    found = _named(summary) | {"leverage_factor": packed}
+    found = dict(zip(SUMMARY, summary.T, strict=True)) | {"leverage_factor": packed}
     return found | {"coef": coef, "calibration_sse": errors[:, 0], "press": errors[:, 1]}

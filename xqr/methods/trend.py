@@ -13,7 +13,7 @@ from xqr.core.arguments import (
     check_choice,
     check_quantiles,
 )
-from xqr.core.errors import warn, warning_once
+from xqr.core.errors import warning_once
 from xqr.core.model import described, make_model
 from xqr.core.settings import Settings
 from xqr.core.terms import check_harmonics
@@ -21,7 +21,6 @@ from xqr.core.time.cycle import DAY_OF_YEAR
 from xqr.core.time.folds import CV
 from xqr.core.time.groups import By
 from xqr.core.units import are_known, per
-from xqr.regression.cycle import CycleCheck
 from xqr.regression.daily import DailySlopes
 from xqr.regression.design import Design
 from xqr.regression.estimators import fit_quantiles
@@ -30,22 +29,6 @@ from xqr.regression.problem import Regression, Weights, on_slow_series, prepare_
 from xqr.regression.ties import Dither, check_dither
 
 _FIRST = ("slope", "slope_lower", "slope_upper", "significant", "pvalue", "standard_error")
-
-
-def _warn_of_cycle(regression: Regression) -> None:
-    """Notice a seasonal cycle in `on`, whose slope would be that of the target's own cycle."""
-    check = CycleCheck.of(regression.y.timeline)
-    part = regression.design.parts[-1]
-    if check is None or part.chunks is not None:
-        return
-    series = part[-1].transpose(..., "_row").values.reshape(-1, part.sizes["_row"])
-    ones = np.ones((1, series.shape[1]))
-    # A smaller cycle cannot explain the target's, which is then flagged itself.
-    if check(ones[None], series.astype(np.float64), ones).large.any():
-        warn(
-            f"{regression.design.terms[1]!r} has a seasonal cycle, which would pass for its "
-            "effect; pass its annual means, or its anomalies"
-        )
 
 
 def _slope_label(regression: Regression, on: str | None) -> tuple[str, str]:
@@ -159,7 +142,6 @@ def trend(
     else:
         regression = on_slow_series(regression, data, on, dim)
         (settings["on"],) = regression.design.units
-        _warn_of_cycle(regression)
     regression = regression.expanded(None, n_harmonics)
     model = fit_quantiles(regression, levels, settings, term=1)
     steady = model["coef"].isel(term=1, drop=True)

@@ -1,7 +1,7 @@
 """Applies a model to new terms: part by part, lead by lead, season by season, and in blocks."""
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,30 +9,28 @@ import xarray as xr
 
 from xqr.core.arguments import Data, Floats, Ints, Name
 from xqr.core.axes import dim_of
-from xqr.core.cells.blocks import BlockFunction, Operand, Output, few_cells, map_cells
+from xqr.core.cells.blocks import BlockFunction, Output
 from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError
 from xqr.core.joined import each_part
-from xqr.core.model import read_model, require_variables
-from xqr.core.reading.baseline import Baseline, scaling_block
+from xqr.core.model import read_model
+from xqr.core.reading.baseline import Baseline
 from xqr.core.reading.field import Cells, Field
 from xqr.core.reading.leads import at_lead, find_lead, is_in_months
 from xqr.core.reading.repairs import in_months
 from xqr.core.settings import Settings
-from xqr.core.terms import KNOTS, MONTHS, Expansion, has_month, one_if_alike
+from xqr.core.terms import KNOTS
 from xqr.core.time.groups import GROUP_DIMS, Groups, by_group
 from xqr.regression.design import (
     Predictors,
     as_list,
 )
+from xqr.regression.learned import MOMENTS, SUPPORT
 from xqr.regression.problem import over_leads, share_a_lead
-from xqr.regression.record import MOMENTS, of_cells, of_training_terms
 from xqr.regression.runs import Run, model_cells, model_groups, read_run
+from xqr.regression.terms import map_terms
 
-_ALL_MONTHS = 2**12 - 1
-_DOWNSCALE_MOMENTS = ("predictor_mean", "predictor_std")
-_COMPACT = ("training_design", "training_rows")
-_TO_PREDICT = ("coef", KNOTS, MONTHS, *MOMENTS, *_DOWNSCALE_MOMENTS, *_COMPACT)
+_TO_PREDICT = ("coef", KNOTS, *SUPPORT, *MOMENTS, "training_design")
 
 
 def each_lead(
@@ -123,96 +121,6 @@ def each_fit(
         return each_lead(part, settings, x, dim, one_lead)["found"]
 
     return each_part(model, one_model)
-
-
-@dataclass(frozen=True)
-class _OnAllTerms:
-    """A block function that first standardises and expands the plain terms, as `Run` has them."""
-
-    block: BlockFunction
-    expansion: Expansion
-
-    def _of_alike(
-        self, x: Floats, scaling: Floats, knots: Floats, operands: list[Floats]
-    ) -> Mapping[str, Floats]:
-        if scaling.size:
-            shift, stretch = scaling[:, 0, :, None], scaling[:, 1, :, None]
-            plain = shift + stretch * x[:, : scaling.shape[2]]
-            calendar = x[:, scaling.shape[2] :]
-            calendar = np.broadcast_to(calendar, (len(plain), *calendar.shape[1:]))
-            x = np.concatenate([plain, calendar], axis=1)
-        return self.block(self.expansion.expand(x, knots) if self.expansion else x, *operands)
-
-    def __call__(
-        self, x: Floats, scaling: Floats, knots: Floats, months: Floats, *operands: Floats
-    ) -> Mapping[str, Floats]:
-        every = [x, *(one_if_alike(own) if own.size else own for own in (scaling, knots))]
-        n_cells = max(len(part) for part in (*every, *operands))
-        runs = [slice(None)]
-        if max(map(len, every)) > 1:  # each cell has terms of its own
-            runs = few_cells(n_cells, max(len(self.expansion.terms), x.shape[1]) * x.shape[2])
-        parts = []
-        for run in runs:
-            own = [of_cells(part, run) for part in (*every, *operands)]
-            parts.append(self._of_alike(own[0], own[1], own[2], own[3:]))
-        found = parts[0]
-        if len(parts) > 1:
-            found = {name: np.concatenate([part[name] for part in parts]) for name in found}
-        if not self.expansion.harmonics or (np.nan_to_num(months) % _ALL_MONTHS == 0).all():
-            return found
-        is_fitted = has_month(months[:, None], x[0, -1])
-        return {
-            name: np.where(np.expand_dims(is_fitted, tuple(range(1, v.ndim - 1))), v, np.nan)
-            for name, v in found.items()
-        }
-
-
-def _scaling(model: xr.Dataset, run: Run, cells: Cells) -> xr.DataArray:
-    """Return the shift and the stretch that give each plain term its training mean and spread."""
-    assert run.baseline is not None
-    names = _DOWNSCALE_MOMENTS if _DOWNSCALE_MOMENTS[0] in model else MOMENTS
-    kept = _COMPACT if names == MOMENTS and _COMPACT[0] in model else names
-    require_variables(model, kept, "to use baseline=, fit it again and keep all its variables")
-    terms = list(run.baseline.design.terms)
-    moments = [own.sel(term=terms) for own in of_training_terms(model, cells, *names)]
-    outputs = {"scaling": Output({"_kind": 2, "term": len(terms)})}
-    operands: list[Operand] = [run.baseline.design.parts, *moments]
-    return map_cells(scaling_block, operands, outputs, cells)["scaling"]
-
-
-def _learned(model: xr.Dataset, run: Run, cells: Cells) -> list[xr.DataArray]:
-    """Return the operands of `_OnAllTerms` that follow the terms; those not in use are empty."""
-    expansion = run.design.expansion
-    needed = [KNOTS] * bool(expansion.splines) + [MONTHS] * bool(expansion.harmonics)
-    require_variables(model, needed, "keep it when selecting variables")
-    scaling = knots = months = xr.DataArray(np.empty(0), dims="_none")
-    if run.baseline is not None:
-        scaling = _scaling(model, run, cells)
-    if expansion.splines:
-        if any(model.sizes.get(dim) != size for dim, size in expansion.knot_sizes.items()):
-            raise InputError("the model's splines need all of their knots; do not select any")
-        knots = model[KNOTS].sel(spline=list(expansion.splines)).transpose("spline", "knot", ...)
-    if expansion.harmonics:
-        months = model[MONTHS]
-    return [scaling, knots, months]
-
-
-def map_terms(
-    model: xr.Dataset,
-    settings: Settings,
-    run: Run,
-    block: BlockFunction,
-    operands: list[xr.DataArray],
-    outputs: Mapping[str, Output],
-) -> xr.Dataset:
-    """Run `block(x, *operands)` for a model of one season. Every output gains time, as its last."""
-    cells, design = model_cells(model, settings), run.design
-    if design.expansion or run.baseline is not None:
-        block = _OnAllTerms(block, design.expansion)
-        operands = [*_learned(model, run, cells), *operands]
-    time = {settings["time"]: design.n_rows}
-    timed = {name: replace(out, sizes={**out.sizes, **time}) for name, out in outputs.items()}
-    return map_cells(block, [design.parts, *operands], timed, cells)
 
 
 def _on_grid(found: xr.Dataset, time: Hashable, grid: Mapping[Any, xr.DataArray]) -> xr.Dataset:

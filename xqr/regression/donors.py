@@ -37,6 +37,11 @@ def _day_of(keys: Ints) -> Ints:
     return keys % _YEAR // _DAY
 
 
+def _apart(days: Ints) -> Ints:
+    """Move the months apart, so that the nearest day to 30 February is the 28th."""
+    return days + days // 31 * 31
+
+
 def _shifted(days: Ints, shift: int) -> Ints:
     """Return the place of the day `shift` after each; at a season's edge, before; else its own."""
     places = np.arange(len(days))
@@ -106,8 +111,9 @@ class Calendar:
         own = _nearest(days, _day_of(self.keys)), _nearest(seconds, self.keys % _DAY)
         table[years, *own] = np.arange(len(self.keys))
 
-        day = _nearest(days, _day_of(new))
+        day = _nearest(_apart(days), _apart(_day_of(new)))
         is_known = np.abs(days[day] - _day_of(new)) <= _REACH
+        is_known &= days[day] // 31 == _day_of(new) // 31  # a season ends with its month
         shifted = np.array([_shifted(days, shift)[day] for shift in _SHIFTS[:n_shifts]])
         slots = shifted * len(seconds) + _nearest(seconds, new % _DAY)
         return table.reshape(len(table), -1), np.where(is_known, slots, -1)

@@ -1,5 +1,6 @@
 """Chooses the variant of the quantile regression that the options of `fit` and `trend` ask for."""
 
+from dataclasses import replace
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -14,6 +15,7 @@ from xqr.core.time.folds import Folds, make_folds
 from xqr.core.time.groups import group_rows
 from xqr.regression.autoregression.fitting import fit_autoregressive
 from xqr.regression.censored import censored_fit
+from xqr.regression.design import Design
 from xqr.regression.exact import Plan, exact_fit
 from xqr.regression.intervals import Intervals
 from xqr.regression.levels import with_keys
@@ -65,7 +67,8 @@ def _without_predictors(regression: Regression, quantiles: Floats, folds: Folds)
     y = regression.y
     block = partial(_smooth_block, quantiles=quantiles, folds=folds)
     outputs = {"smooth_reference": fold_outputs(y, len(quantiles))["reference"]}
-    found = regression.map(block, outputs, len(folds.train))
+    alone = replace(regression, design=Design.shared({}, len(y.timeline)))
+    found = alone.map(block, outputs, len(folds.train))
     return label_fit(found, y, quantiles, None, {})["smooth_reference"].variable
 
 

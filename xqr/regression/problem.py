@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
 import xarray as xr
 
-from xqr.core.arguments import Data, Floats, Name
+from xqr.core.arguments import Data, Name
 from xqr.core.axes import dim_of
 from xqr.core.cells.blocks import BlockFunction, Operand, Output, map_cells
 from xqr.core.cells.regrid import Regrid
@@ -22,7 +21,7 @@ from xqr.core.reading.slow import at_times_of
 from xqr.core.reading.traits import Traits, traits_of
 from xqr.core.reading.variables import series_names, tidy
 from xqr.core.subject import subject_of
-from xqr.core.terms import KNOTS, MONTHS, Expansion, Splines, month_bits
+from xqr.core.terms import Expansion, Splines
 from xqr.core.time.cycle import require_times_of_year
 from xqr.core.time.groups import By, group_rows
 from xqr.core.time.periods import training_months, training_span
@@ -34,23 +33,11 @@ from xqr.regression.design import (
     make_design,
     predictor_arrays,
     predictor_field,
-    usable_rows,
 )
+from xqr.regression.learned import MOMENTS, Learning, learned_outputs
 
 Weights: TypeAlias = str | xr.DataArray | np.ndarray | list[float] | None
 Statistic: TypeAlias = Literal["quantiles", "mean"]
-
-
-def _on_all_terms(
-    function: BlockFunction, expansion: Expansion, x: Floats, y: Floats, w: Floats, *more: Floats
-) -> dict[str, np.ndarray]:
-    """Run a block function on the expanded terms, and add what the expansion learned."""
-    usable = usable_rows(x, y, w)
-    knots = expansion.knots(x, usable)
-    found = {**function(expansion.expand(x, knots), y, w, *more), KNOTS: knots}
-    if expansion.harmonics:
-        found[MONTHS] = month_bits(x[0, -1], usable)
-    return found
 
 
 @dataclass(frozen=True)
@@ -103,11 +90,8 @@ class Regression:
         expansion = self.design.expansion
         if expansion.harmonics:
             require_times_of_year(self.y.timeline, expansion.harmonics)
-            outputs = {**outputs, MONTHS: Output(dtype=np.int16)}
-        if expansion.splines:
-            outputs = {**outputs, KNOTS: Output(expansion.knot_sizes)}
-        if expansion:
-            function = partial(_on_all_terms, function, expansion)
+        outputs = {**outputs, **learned_outputs(expansion)}
+        function = Learning(function, expansion, with_moments=MOMENTS[0] in outputs)
         if expansion.splines or (expansion and self.design.local):
             cost = max(cost, 8 * len(self.design.terms))  # each cell may hold all terms
         result = map_cells(function, operands, outputs, self.y.cells, cost)
@@ -290,6 +274,9 @@ def on_slow_series(regression: Regression, data: Data, on: Predictors, dim: Name
         raise InputError(f"on= takes one series, but got {listed(design.terms[1:])}; select one")
     # New values may come at any frequency, and for any time of year.
     traits = {series.name: {"anomaly": traits_of(series)["anomaly"]}}
+    line = series.timeline
+    if line.frequency == "annual" and line.is_dated:  # so that a single year can be told from a day
+        traits[series.name]["stamp"] = [int(line.month[-1]), int(line.day[-1])]
     return replace(regression.take(rows), design=design, pairing=pairing, traits=traits)
 
 

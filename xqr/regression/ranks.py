@@ -14,7 +14,8 @@ from xqr.regression.dependence import (
     serial_dependence,
 )
 from xqr.regression.design import usable_rows
-from xqr.regression.record import Fitted, by_design, unpacked
+from xqr.regression.learned import unpacked
+from xqr.regression.record import Fitted, by_design
 from xqr.regression.significance import t_test
 from xqr.regression.variances import with_density_noise
 

@@ -18,12 +18,11 @@ from xqr.core.reading.field import Cells, Field
 from xqr.core.reading.leads import marked_valid
 from xqr.core.settings import Settings
 from xqr.core.status import Status
-from xqr.core.terms import KNOTS, MONTHS
+from xqr.core.terms import KNOTS
 from xqr.core.time.folds import Folds
 from xqr.regression.design import INTERCEPT, Design, usable_rows
+from xqr.regression.learned import MOMENTS, unpacked
 from xqr.regression.problem import Regression
-
-MOMENTS = ("term_mean", "term_std")
 
 _LABELS: Labels = {
     "coef": ("coefficient: {} per unit of the term", 1),
@@ -42,9 +41,11 @@ _LABELS: Labels = {
     "n_parameters": ("effective number of coefficients", 0),
     "max_leverage": ("largest leverage among the times fitted", 0),
     "term_mean": ("mean of the term at the times fitted, in its own units", 0),
-    "term_std": ("standard deviation of the term at the times fitted, in its own units", 0),
+    "predictor_mean": ("training mean of the term, in its own units", 0),
+    "predictor_std": ("training standard deviation of the term, in its own units", 0),
     KNOTS: ("knot of the spline, in the units of its term", 0),
-    MONTHS: ("months that had data, a bit for each", 0),
+    "training_months": ("months that had data, a bit for each", 0),
+    "wave_leverage": ("matrix that gives the leverage at a time of year", 0),
     "leverage_factor": ("rows of the lower triangle F, where leverage is |Fx|^2", 0),
     "training_design": ("terms at the training times", 0),
     "training_rows": ("times fitted, eight to a byte", 0),
@@ -57,7 +58,7 @@ MEAN_LABELS: Labels = {
 }
 
 
-def of_cells(part: Floats, cells: Ints | slice) -> Floats:
+def of_cells(part: np.ndarray, cells: Ints | slice) -> np.ndarray:
     """Return some cells of a block's terms or weights, or the single one that all share."""
     return part if len(part) == 1 else part[cells]
 
@@ -98,12 +99,6 @@ def keeps_design(regression: Regression) -> bool:
     return shared and p > 4 and 4 * p * p > n and not regression.design.expansion
 
 
-def _design_outputs(n_terms: int) -> dict[str, Output]:
-    """Return what is kept of each cell's training terms, unless the record is compact."""
-    pairs = Output({"term_pair": n_terms * (n_terms + 1) // 2})
-    return dict.fromkeys(MOMENTS, Output({"term": n_terms})) | {"leverage_factor": pairs}
-
-
 def calibration_outputs(
     regression: Regression, levels: int | None, compact: bool = False
 ) -> dict[str, Output]:
@@ -115,7 +110,9 @@ def calibration_outputs(
     if compact:
         outputs["training_rows"] = Output({"training_byte": -(-n // 8)}, np.uint8)
     else:
-        outputs |= _design_outputs(p)
+        outputs["leverage_factor"] = Output({"term_pair": p * (p + 1) // 2})
+    if regression.design.units and not compact:
+        outputs |= dict.fromkeys(MOMENTS, Output({"term": p}))
     return outputs
 
 
@@ -156,15 +153,14 @@ def _factor_block(x: Floats, packed_rows: Floats) -> dict[str, Floats]:
     return calibrate(x, y, np.ones((1, x.shape[2])), np.zeros((len(y), 0, x.shape[1])))
 
 
-def of_training_terms(model: xr.Dataset, cells: Cells, *names: str) -> list[xr.DataArray]:
-    """Return some `_design_outputs` of a model of one season and lead, worked out if need be."""
-    if "training_design" not in model or all(name in model for name in names):
-        return [model[name] for name in names]
+def leverage_factor(model: xr.Dataset, cells: Cells) -> xr.DataArray:
+    """Return the factor of a model of one season and lead, working it out if it is not stored."""
+    if "leverage_factor" in model:
+        return model["leverage_factor"]
+    p = model.sizes["term"]
     operands = [model["training_design"].transpose("term", ...), model["training_rows"]]
-    outputs = _design_outputs(model.sizes["term"])
-    found = map_cells(_factor_block, operands, {name: outputs[name] for name in names}, cells)
-    found = found.assign_coords(term=model["term"].variable)
-    return [found[name] for name in names]
+    outputs = {"leverage_factor": Output({"term_pair": p * (p + 1) // 2})}
+    return map_cells(_factor_block, operands, outputs, cells)["leverage_factor"]
 
 
 def require_all_terms(
@@ -176,13 +172,6 @@ def require_all_terms(
     whole = terms[0] == INTERCEPT and model.sizes.get("term_pair", pairs) == pairs
     if not whole or terms != (settings["terms"] or terms):
         raise InputError(f"{purpose} needs all of the model's terms, in order; do not select any")
-
-
-def unpacked(packed: Floats, n_terms: int) -> Floats:
-    """Return a leverage factor as (cell, term, term)."""
-    factor = np.zeros((len(packed), n_terms, n_terms))
-    factor[:, *np.tril_indices(n_terms)] = packed
-    return factor
 
 
 def leverage(packed: Floats, x: Floats) -> Floats:

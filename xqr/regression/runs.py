@@ -24,7 +24,7 @@ from xqr.core.reading.lags import together
 from xqr.core.reading.traits import check_traits
 from xqr.core.settings import Settings, without_traits
 from xqr.core.terms import Expansion
-from xqr.core.time.cycle import as_trained
+from xqr.core.time.cycle import DAY_OF_YEAR, as_trained
 from xqr.core.time.groups import GROUP_DIMS, Groups, months_of, rows_in
 from xqr.core.time.timeline import Timeline
 from xqr.core.units import require_same_units
@@ -72,6 +72,10 @@ def model_cells(model: xr.Dataset, settings: Settings, name: str = "coef") -> Ce
     """Return the cells that are left in a model, of which the user may have selected some."""
     array = model[name]
     own = [dim for dim in array.dims if dim not in cell_dims(model, settings)]
+    if settings.get(
+        "harmonics"
+    ):  # a day that was selected from the slopes is no label of the cells
+        own.append(DAY_OF_YEAR)
     return Cells.of(array, *own, "quantile", "term")
 
 
@@ -165,6 +169,15 @@ def warn_of_ensemble(x: Predictors, settings: Settings, dim: Name) -> None:
         warn_of_members(used, settings["cells"])
 
 
+def step_of(settings: Settings, run: Run) -> str | None:
+    """Return the frequency that a run should have."""
+    target = settings["frequency"]
+    if target != "annual" or run.times.timeline.frequency == "annual":
+        return target
+    # An annual target may well be one month a year of a monthly predictor.
+    return settings["traits"].get(run.times.name, {}).get("frequency", "monthly")
+
+
 def _months_in_use(model: xr.Dataset, settings: Settings, run: Run) -> list[int] | None:
     """Return the months of training, in those of the model's seasons that a run has times in."""
     months = settings["training_months"]
@@ -194,8 +207,14 @@ def read_plain(
     run = _read(model, settings, x, dim, regrid)
 
     def read(historical: Any) -> Run:
-        found = _read(model, without_traits(settings, "frequency"), historical, dim, regrid)
-        step = settings["frequency"] or run.times.timeline.frequency
+        found = _read(
+            model,
+            without_traits(settings, "frequency", "period", "labels"),
+            historical,
+            dim,
+            regrid,
+        )
+        step = step_of(settings, found) or run.times.timeline.frequency
         warn_of_other_step(step, found.times.timeline, "baseline=")
         return found
 

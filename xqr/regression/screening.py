@@ -1,7 +1,7 @@
 """What `fit` and `trend` look for in a target while they have it at hand, so in the same read."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self
 
@@ -36,6 +36,7 @@ class Screen:
     seed: int
     censor: float | None
     of_trend: bool
+    on_series: bool  # the trend's term is a series, which may have a cycle of its own
     quantiles: Floats
     folds: Folds | None
     ties: Ties
@@ -62,8 +63,13 @@ class Screen:
         recorder = None
         if options["keep_levels"]:
             recorder = Recorder.of(y, quantiles, "auto" if censor is None else censor, seed)
+        if recorder is not None and options["ar"]:
+            recorder = replace(recorder, shifts_lines=True)
         ties = Ties.of(y.timeline)
-        return cls(dither, seed, censor, of_trend, quantiles, folds, ties, cycle, recorder)
+        on_series = options.get("on") is not None
+        return cls(
+            dither, seed, censor, of_trend, on_series, quantiles, folds, ties, cycle, recorder
+        )
 
     def map(
         self,
@@ -90,6 +96,9 @@ class Screen:
             return np.zeros(len(y), np.bool_)
         found = self.cycle(x, y, w, self.quantiles if self.of_trend else None)
         obvious = found.obvious & (self.cycle.months > _MONTHS_OF_A_SEASON)
+        if self.on_series:  # that would explain the target's, and pass for an effect
+            ones = np.ones((1, x.shape[2]))
+            obvious = obvious | self.cycle(ones[None], x[:, 1], ones).large
         if self.of_trend:  # only gaps that favour a season can make time resemble a harmonic
             return obvious | found.misleading | found.parting
         return obvious & (found.large | found.misleading)

@@ -6,7 +6,8 @@ import numpy as np
 
 from xqr.core.arguments import Floats, Ints
 from xqr.regression.dependence import Blocking, chained_dependence, persistence
-from xqr.regression.record import Fitted, unpacked
+from xqr.regression.learned import unpacked
+from xqr.regression.record import Fitted
 from xqr.regression.significance import normal_quantiles, t_test
 
 # Set by simulation: tests/benchmarks/study_nulls.py shows the error rates that they give.

@@ -50,15 +50,27 @@ def test_error_bars_bands_leverage_and_simulations_take_it_too():
         assert_allclose(call(biased(INDEX), baseline=(1980, 2000)), call(INDEX))
 
 
-def test_each_cell_has_the_moments_of_its_own_training_times_also_lazily():
-    rain = RAIN.copy()
+def test_gaps_in_the_target_are_no_bias_of_the_predictor_also_lazily():
+    rain, x = RAIN.copy(), INDEX + np.linspace(0, 5, len(INDEX))
     rain[:100, 0, 0] = np.nan
-    model = rain.qr.fit(INDEX, 0.5)
-    found = model.chunk(lat=1).qr.predict(INDEX, baseline=True)
-    own = (INDEX - INDEX.mean()) / INDEX.std() * INDEX[100:].std() + INDEX[100:].mean()
+    model = rain.qr.fit(x, 0.5)
+    found = model.chunk(lat=1).qr.predict(x, baseline=True)
     assert found.chunks
-    assert_allclose(found[..., 0, 0], model.qr.predict(own.rename("index"))[..., 0, 0])
-    assert_allclose(found[..., 1, 1], model.qr.predict(INDEX)[..., 1, 1])
+    assert_allclose(found, model.qr.predict(x))
+
+
+def test_one_month_a_year_takes_that_month_and_annual_means_no_finer_baseline(warns_once):
+    is_july = INDEX["time"].dt.month == 7
+    x = INDEX.where(is_july, INDEX + 20)
+    july = RAIN[is_july].qr.fit(x)
+    assert_allclose(july.qr.predict(x[is_july], baseline=x), july.qr.predict(x[is_july]))
+    rain, means = (data.resample(time="YS").mean() for data in (RAIN, INDEX))
+    warns_once("baseline= is monthly", rain.qr.fit(means).qr.predict, means, baseline=INDEX)
+
+
+def test_a_warming_level_is_not_rescaled_by_other_years_in_silence(warns_once):
+    model = RAIN.qr.trend(on=INDEX)
+    warns_once("from 1980 to 2000", model.qr.predict, INDEX, baseline=(1981, 1990))
 
 
 def test_a_wide_model_finds_its_moments_from_the_design_that_it_keeps():

@@ -97,7 +97,9 @@ def test_the_floor_is_found_stated_or_lifted():
     x, y = weather(years=2)
     speed = np.exp(y / 3).rename("speed").drop_attrs()
     model, calm = speed.qr.fit(x, LEVELS), (x - 9).rename("x")
-    assert model.qr.simulate(calm).min() == 0
+    assert speed.assign_attrs(long_name="wind speed").qr.fit(x, LEVELS).qr.simulate(calm).min() == 0
+    with pytest.warns(xqr.FitWarning, match="pass floor=0"):
+        assert model.qr.simulate(calm).min() == 0
     assert model.qr.simulate(calm, floor=0.5).min() == 0.5
     assert model.qr.simulate(calm, floor=None).min() < 0
     assert speed.assign_attrs(units="degC").qr.fit(x, LEVELS).qr.simulate(calm).min() < 0
@@ -192,6 +194,53 @@ def test_the_record_can_be_left_out_and_does_not_change_how_models_join():
     joined = xr.concat(parts, "period", data_vars="all", join="outer").qr.simulate(index)
     for number, part in enumerate(parts):
         assert_allclose(joined.isel(period=number), part.qr.simulate(index))
+    lazy = xr.concat(parts, "period", data_vars="all", join="outer").chunk().qr.simulate(index)
+    assert_allclose(lazy, joined)
+    more = rain[:25].qr.fit(index, [0.05, 0.95])
+    with pytest.raises(xqr.InputError, match="fit them all in one call"):
+        xr.concat([parts[0], more], "quantile", data_vars="all").qr.simulate(index)
+
+
+def test_a_model_with_its_record_fits_classic_netcdf(tmp_path):
+    x, _, model = fitted()
+    model.to_netcdf(tmp_path / "model.nc", format="NETCDF3_64BIT")
+    assert_allclose(xqr.open_dataset(tmp_path / "model.nc").qr.simulate(x), model.qr.simulate(x))
+
+
+def test_normal_tails_are_not_drawn_as_exponential_ones():
+    x, y = weather(years=30)
+    y = y.copy(data=np.random.default_rng(0).normal(size=y.shape))
+    found = y.qr.fit(x, LEVELS[1:-1]).qr.simulate(x + 0.0, members=5)
+    # An exponential tail from 0.95 would give 4.8, before any correction.
+    assert_allclose(found.quantile([1e-4, 1 - 1e-4]), [-3.72, 3.72], atol=0.3)
+    assert abs(found).max() < 5.2
+
+
+def test_a_short_record_with_autoregressive_errors_keeps_its_spread():
+    rng = np.random.default_rng(1)
+    x = xr.DataArray(rng.normal(size=50), {"time": dates(periods=50)}, name="x")
+    errors = xr.DataArray(red_noise(rng, 0.7, 50, 12), dims=("time", "station"))
+    found = (x + errors).rename("y").qr.fit(x, LEVELS[1:-1], ar=1).qr.simulate(x, members=10)
+    ratios = (found - x).std(["time", "member"]) / errors.std("time")
+    assert ((ratios > 0.8) & (ratios < 1.5)).all()
+
+
+def test_weights_decide_the_distribution_and_no_correction_undoes_them():
+    x, y = weather()
+    is_late = x["time"].dt.year > 1986
+    model = (y + 5 * is_late).rename("tas").qr.fit(x, LEVELS, weights=0.01 + is_late)
+    below = model.qr.simulate(x, members=3) <= model.qr.predict(x).sel(quantile=0.5)
+    assert float(below.mean()) == pytest.approx(0.5, abs=0.02)
+
+
+def test_rain_that_is_too_rare_and_a_bound_that_is_passed_are_loud(warns_once):
+    x, y = weather()
+    noise = y - 2 * x
+    rare = (noise - noise.quantile(0.98).item()).clip(min=0).rename("rain")
+    model = rare.qr.fit(x.copy(data=x.values[::-1]), LEVELS[1:-1], censor=0)
+    warns_once("fit higher levels", model.qr.simulate, x)
+    cloud = y.clip(max=3).rename("cloud")
+    warns_once("clip the series", cloud.qr.fit(x, LEVELS, dither=False).qr.simulate, x)
 
 
 def test_lines_that_are_extended_until_they_cross_are_loud(warns_once):

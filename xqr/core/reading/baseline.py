@@ -15,7 +15,7 @@ from xqr.core.time.timeline import Timeline
 Baseline: TypeAlias = Period | bool | Data  # where a run's own mean and spread are found
 Read = TypeVar("Read")
 
-_STEPS = {"sub-daily", "daily", "monthly"}
+_STEPS = {"sub-daily", "daily", "monthly", "annual"}
 
 
 def is_given(baseline: Baseline) -> bool:
@@ -25,6 +25,11 @@ def is_given(baseline: Baseline) -> bool:
 
 def moments(x: Floats) -> tuple[Floats, Floats]:
     """Return the mean and population standard deviation along the last axis, skipping gaps."""
+    shifted = x - x[..., :1]  # so that the squares do not cancel
+    mean = shifted.sum(axis=-1) / x.shape[-1]
+    if np.isfinite(mean).all():
+        variance = np.einsum("...n,...n->...", shifted, shifted) / x.shape[-1] - mean**2
+        return x[..., 0] + mean, np.sqrt(variance.clip(min=0))
     present = np.isfinite(x)
     first = np.take_along_axis(x, present.argmax(axis=-1)[..., None], -1)
     shifted, count = np.where(present, x - first, 0), present.sum(axis=-1)
@@ -51,7 +56,6 @@ def scaling_block(baseline: Floats, mean: Floats, std: Floats) -> dict[str, Floa
 
 def warn_of_other_step(trained: str | None, line: Timeline, role: str) -> None:
     """Notice means over another period than the training data's, which have another spread."""
-    # An annual target may well be one month a year of a monthly predictor.
     if trained != line.frequency and {trained, line.frequency} <= _STEPS:
         warn(
             f"{role} is {line.frequency} but the training data is {trained}, so their spreads "

@@ -98,8 +98,8 @@ def training_span(line: Timeline) -> dict[str, Any] | None:
 
 
 def training_months(line: Timeline) -> list[int] | None:
-    """Return the months of the year that a record of months or days has."""
-    return np.unique(line.month).tolist() if line.divides_years else None
+    """Return the months of the year that a record of dates has."""
+    return np.unique(line.month).tolist() if line.is_dated else None
 
 
 def span_years(span: dict[str, Any]) -> list[int]:

@@ -22,7 +22,7 @@ from xqr.methods.downscale.prediction import untrained
 from xqr.methods.downscale.training import Criterion, Pool, Training
 from xqr.regression.design import Predictors, as_list, predictor_arrays, predictor_field
 from xqr.regression.problem import Regression, over_leads, prepare
-from xqr.regression.runs import Run, read_run, warn_of_ensemble
+from xqr.regression.runs import Run, read_run, step_of, warn_of_ensemble
 
 Penalty: TypeAlias = Literal["auto"] | float | Sequence[float] | np.ndarray
 
@@ -74,7 +74,7 @@ def _read_unlabeled(
         missing = untrained(settings, run.times)
     except InputError as error:
         raise InputError(f"in unlabeled=, {error}") from None
-    warn_of_other_step(settings["frequency"], run.times.timeline, "unlabeled=")
+    warn_of_other_step(step_of(settings, run), run.times.timeline, "unlabeled=")
     groups = group_rows(settings["by"], regression.y.timeline)
     if groups is None:
         return run

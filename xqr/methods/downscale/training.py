@@ -20,10 +20,10 @@ from xqr.regression.apply import apply_coef
 from xqr.regression.crossval import finish, held_out
 from xqr.regression.design import usable_rows
 from xqr.regression.exact import Plan
+from xqr.regression.learned import MOMENTS
 from xqr.regression.levels import Recorder, with_keys
 from xqr.regression.problem import Regression
 from xqr.regression.record import (
-    MOMENTS,
     calibration_block,
     calibration_outputs,
     fold_outputs,
@@ -44,8 +44,6 @@ _LABELS: Labels = {
     "validation_rmse": ("cross-validated RMSE on observed extremes", 1),
     "validation_f_measure": ("cross-validated F-measure of extremes", 0),
     "threshold": ("quantile of {} in training", 1),
-    "predictor_mean": ("training mean of the term, in its own units", 0),
-    "predictor_std": ("training standard deviation of the term, in its own units", 0),
     "n_unlabeled": ("number of unlabelled times in the penalty", 0),
 }
 

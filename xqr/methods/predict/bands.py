@@ -17,7 +17,8 @@ from xqr.core.settings import Settings
 from xqr.methods.predict.request import of_the_target, read_request
 from xqr.regression.apply import at_new_times, by_quantile, each_fit, level_coord
 from xqr.regression.crossval import uncrossed
-from xqr.regression.record import require_all_terms, unpacked
+from xqr.regression.learned import unpacked
+from xqr.regression.record import require_all_terms
 from xqr.regression.significance import t_test
 
 _REFIT = "fit it again with confidence=0.95, and without ar= or regularize="

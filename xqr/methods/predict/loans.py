@@ -50,10 +50,15 @@ def _record_block(recorder: Recorder, lines: Floats, y: Floats) -> dict[str, Flo
 
 def _without_padding(model: xr.Dataset) -> xr.Dataset:
     """Drop the training times that a part of a joined model has only from the other parts."""
-    levels = model["training_level"]
-    if levels.dtype.kind != "f" or levels.chunks is not None:
+    if any("quantile" in model[name].dims for name in RECORD):
+        raise InputError(
+            "simulate needs levels that were fitted together, and these were joined along "
+            "'quantile'; fit them all in one call"
+        )
+    marks = model.get("in_record")
+    if marks is None or marks.dtype.kind != "f":
         return model
-    is_own = levels.notnull().any([dim for dim in levels.dims if dim != KEY]).values
+    is_own = marks.notnull().any([dim for dim in marks.dims if dim != KEY]).values
     return model.isel({KEY: is_own}) if is_own.any() else model
 
 

@@ -17,20 +17,20 @@ from xqr.core.reading.field import Field, as_field
 from xqr.core.settings import Settings
 from xqr.core.time.cycle import as_trained
 from xqr.core.time.groups import GROUP_DIMS, months_of
+from xqr.methods.predict.doubts import Doubts
 from xqr.methods.predict.loans import require_levels, with_record
 from xqr.methods.predict.request import of_the_target, read_request
 from xqr.regression.apply import by_quantile, each_fit, each_season, map_terms
+from xqr.regression.design import INTERCEPT
 from xqr.regression.donors import Calendar, key_months, time_keys
 from xqr.regression.floor import FloorOption, stated_floor
-from xqr.regression.levels import KEY, scale_of
+from xqr.regression.levels import CODE_OFFSET, KEY, scale_of
 from xqr.regression.record import of_cells
 from xqr.regression.runs import Run, model_cells, warn_of_ensemble
 
 if TYPE_CHECKING:
     from xqr.kernels.levels import Donors, Scale
 
-_QUARTILES = np.log([1 / 3, 3])  # as logits
-_MOST_INVERTED = 0.05
 _NEEDS_TIMES = (
     "simulate needs a time for every value of its series; pass {step} dates, such as "
     "xarray.date_range gives, and for a trend with on= the series at those dates, such as "
@@ -44,33 +44,25 @@ class _Draw:
 
     scale: "Scale"
     donors: "Donors"
-    inverted: list[Floats]  # gathers `_share_inverted`, of blocks that are computed at once
+    doubts: Doubts
 
-    def _share_inverted(self, lines: Floats, floor: Floats) -> Floats:
-        """Return each cell's share of times whose lower quartile lies above the upper one."""
-        places = np.abs(self.scale.logits[:, None] - _QUARTILES).argmin(axis=0)
-        lower, upper = (np.maximum(lines[:, place], floor[:, None]) for place in places)
-        return (lower > upper).mean(axis=1)
-
-    def from_lines(
-        self, lines: Floats, record: Floats, margins: Floats, floor: Floats
-    ) -> dict[str, Floats]:
+    def from_lines(self, lines: Floats, *record: Floats) -> dict[str, Floats]:
         """Draw from predicted quantiles."""
-        return self.from_terms(lines, None, record, margins, floor)
+        return self.from_terms(lines, None, *record)
 
-    def from_terms(
-        self, x: Floats, coef: Floats | None, record: Floats, margins: Floats, floor: Floats
-    ) -> dict[str, Floats]:
+    def from_terms(self, x: Floats, coef: Floats | None, *record: Floats) -> dict[str, Floats]:
         """Draw from ``coef @ x``, which is never made for more than a few cells at once."""
-        from xqr.kernels.levels import draw_members, sort_lines
+        from xqr.kernels.levels import CODES, draw_members, sort_lines
 
-        out = np.empty((len(record), *self.donors.jitter.shape))
+        out = np.empty((len(record[0]), *self.donors.jitter.shape))
         for run in few_cells(len(out), len(self.scale.logits) * x.shape[2]):
-            terms, least = of_cells(x, run), of_cells(floor, run)
+            stored, margins, bend, floor, is_guess = (of_cells(part, run) for part in record)
+            codes, terms = stored + CODE_OFFSET, of_cells(x, run)
             lines = terms.copy() if coef is None else coef[run] @ terms
-            self.inverted.append(self._share_inverted(lines, least))
+            self.doubts.of_lines(lines, self.scale.logits, floor, (codes == CODES - 1).any(axis=1))
             sort_lines(lines)
-            draw_members(lines, record[run], margins[run], least, self.scale, self.donors, out[run])
+            draw_members(lines, codes, margins, bend, floor, self.scale, self.donors, out[run])
+            self.doubts.of_series(out[run], margins, is_guess)
         return {"simulation": out}
 
 
@@ -84,30 +76,25 @@ class _Simulation:
     members: int
     seed: int
     floor: float | None
-    inverted: list[Floats] = field(default_factory=list)
+    doubts: Doubts = field(default_factory=Doubts)
 
     @property
     def outputs(self) -> dict[str, Output]:
         return {"simulation": Output({"member": self.members})}
 
     def joined(self, season: Callable[[xr.Dataset, Ints, Any], xr.Dataset]) -> xr.DataArray:
-        """Join the seasons, and notice lines that were extended until they crossed."""
+        """Join the seasons, and say what makes their series doubtful."""
         found = each_season(self.model, self.settings, self.times, season)["simulation"]
-        worst = max((shares.max() for shares in self.inverted), default=0)
-        if worst > _MOST_INVERTED:
-            warn(
-                f"the predicted quartiles cross at up to {worst:.0%} of a cell's times, so the "
-                "series there has no trustworthy spread; the predictors lie too far outside "
-                "training (see extrapolation), so stay nearer to it or fit fewer terms",
-                "crossing",
-            )
+        self.doubts.warn()
         return found
 
-    def _floor(self, part: xr.Dataset) -> xr.DataArray:
+    def _floor(self, part: xr.Dataset) -> list[xr.DataArray]:
+        """Return the floor, and whether it is a guess."""
         if self.floor is None:
-            return part["simulation_floor"].fillna(-np.inf)
+            return [part["simulation_floor"].fillna(-np.inf), part["floor_is_guess"]]
         censor = self.settings["censor"]  # below which the model says nothing
-        return xr.DataArray(self.floor if censor is None else max(self.floor, censor))
+        stated = self.floor if censor is None else max(self.floor, censor)
+        return [xr.DataArray(stated), xr.DataArray(False)]
 
     def season(self, part: xr.Dataset, rows: Ints, label: Any) -> tuple[_Draw, list[xr.DataArray]]:
         """Return how to draw some rows from one season's part of the model, and its operands."""
@@ -126,8 +113,8 @@ class _Simulation:
         record = part["training_level"].transpose(KEY, ...)
         record = record if len(own) == len(keys) else record.isel({KEY: own})
         margins = part["margins"].transpose("margin", "margin_knot", ...)
-        draw = _Draw(scale_of(self.model["quantile"].values), donors, self.inverted)
-        return draw, [record, margins, self._floor(part)]
+        draw = _Draw(scale_of(self.model["quantile"].values), donors, self.doubts)
+        return draw, [record, margins, part["tail_bend"], *self._floor(part)]
 
 
 def _require_steps(times: Field, settings: Settings, is_grid: bool) -> None:
@@ -141,7 +128,10 @@ def _require_steps(times: Field, settings: Settings, is_grid: bool) -> None:
 def _from_terms(job: _Simulation, run: Run) -> xr.DataArray:
     def season(part: xr.Dataset, rows: Ints, label: Any) -> xr.Dataset:
         draw, operands = job.season(part, rows, label)
-        operands = [by_quantile(part["coef"], "term"), *operands]
+        coef = part["coef"]
+        if "line_shift" in part:
+            coef = coef + part["line_shift"] * (coef["term"] == INTERCEPT)
+        operands = [by_quantile(coef, "term"), *operands]
         own = run.of_group(rows, label)
         return map_terms(part, job.settings, own, draw.from_terms, operands, job.outputs)
 
@@ -176,16 +166,18 @@ def simulate(
 ) -> xr.DataArray:
     """Draw series that have the fitted distribution, and the weather of the training years.
 
-    A value is ``Q(u | x)``: the predicted quantiles, read at a level u. Its logit is interpolated
-    between them, and their tails are exponential. The levels are those at which the training values
-    fell. Each year borrows them from the same dates of a training year, the same at every cell, so
-    that spells last and neighbours vary together. After 500 training times or more, the result is
-    corrected too, so that for the training predictors it has the observed margins and persistence.
+    A value is ``Q(u | x)``: the predicted quantiles, read at a level u whose logit is interpolated.
+    The levels are those at which the training values fell. Each year borrows them from the same
+    dates of a training year, the same at every cell, so that spells last and neighbours vary
+    together. The tails are exponential. From 500 training times on, they are as much lighter as the
+    quantiles show, and the series is corrected so that, for the training predictors, it has the
+    observed margins and persistence.
 
     Parameters
     ----------
     model : Dataset
-        A model of about 20 quantiles: at least 10, that reach 0.1 and 0.9.
+        A model of about 20 quantiles: at least 10, that reach 0.1 and 0.9. For extremes and for
+        rare rain, include 0.01 and 0.99.
     x : Dataset or DataArray
         As for `predict`, at every time of the series.
     members : int
@@ -212,7 +204,7 @@ def simulate(
 
     Examples
     --------
-    >>> model = rain.qr.fit(index, np.arange(1, 20) / 20)
+    >>> model = rain.qr.fit(index, np.arange(1, 20) / 20)  # 40 years have no 0.01 or 0.99
     >>> model.qr.simulate(index, members=3).dims
     ('member', 'time', 'lat', 'lon')
     """
@@ -226,7 +218,8 @@ def simulate(
     def one_fit(fitted: xr.Dataset, own: Settings, new: Any) -> xr.DataArray:
         fitted = with_record(fitted, own, kind.out_of_sample)
         assert kind.predict is not None
-        if kind.design is not None and "observed" not in kind.options:
+        has_lines = "observed" not in kind.options or "line_shift" in fitted
+        if kind.design is not None and has_lines:
             run = kind.design(fitted, own, new, dim, regrid, baseline)
             _require_steps(run.times, own, run.grid is not None)
             warn_of_ensemble(new, own, dim)

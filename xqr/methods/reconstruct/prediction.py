@@ -36,7 +36,7 @@ def _with_moments(model: xr.Dataset) -> xr.Dataset:
     moments = {}
     for name, of_intercept in (("mean", 1.0), ("std", 0.0)):
         padded = model[f"proxy_{name}"].variable.pad(proxy=(1, 0), constant_values=of_intercept)
-        moments[f"term_{name}"] = xr.DataArray(padded).rename(proxy="term").variable
+        moments[f"predictor_{name}"] = xr.DataArray(padded).rename(proxy="term").variable
     return model.assign(moments)
 
 

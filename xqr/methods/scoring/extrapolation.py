@@ -16,7 +16,7 @@ from xqr.core.settings import Settings
 from xqr.methods.scoring.models import design_maker
 from xqr.regression.apply import at_new_times, each_fit
 from xqr.regression.design import Predictors
-from xqr.regression.record import leverage, of_training_terms, require_all_terms
+from xqr.regression.record import leverage, leverage_factor, require_all_terms
 
 _ROUNDING = 1e-7  # so that the outermost training row is not its own extrapolation
 
@@ -77,7 +77,7 @@ def extrapolation(
         raise InputError("leverage needs all of the model's terms; do not select one")
 
     def operands(part: xr.Dataset, cells: Cells) -> list[xr.DataArray]:
-        return [*of_training_terms(part, cells, "leverage_factor"), part["max_leverage"]]
+        return [leverage_factor(part, cells), part["max_leverage"]]
 
     def one_fit(fitted: xr.Dataset, settings: Settings, new: Any) -> xr.DataArray:
         run = make_design(fitted, settings, new, dim, regrid, baseline)

@@ -80,7 +80,13 @@ def forecast_of(
         _require_quantiles(model, kind, settings, purpose)
         if options.get("quantiles") is None:
             options["quantiles"] = DEFAULT_QUANTILES
-    return predict(model, x, **options)
+    prediction = predict(model, x, **options)
+    if settings["on"] is not None and settings["time"] not in prediction.dims:
+        raise InputError(
+            f"{purpose} needs times; pass the series at some dates, such as "
+            "xarray.DataArray(2.0, [('time', dates)])"
+        )
+    return prediction
 
 
 def as_used(model: xr.Dataset, x: Any, dim: Name = None) -> xr.Dataset:
