@@ -45,8 +45,9 @@ class Doubts:
     def of_lines(self, lines: Floats, logits: Floats, floor: Floats, is_above: Bools) -> None:
         """Judge unsorted quantiles; `is_above` are the cells whose training values passed all."""
         places = np.abs(logits[:, None] - _QUARTILES).argmin(axis=0)
-        lower, upper = (np.maximum(lines[:, place], floor[:, None]) for place in places)
-        self._note("crossing", (lower > upper).mean(axis=1) > _MOST_CROSSED)
+        lower, upper = (lines[:, place] for place in places)
+        crossed = (lower > upper) & (upper > floor[:, None])  # on dry days they often do
+        self._note("crossing", crossed.mean(axis=1) > _MOST_CROSSED)
         self._note("rare", is_above & (lines[:, -1] == floor[:, None]).all(axis=1))
 
     def of_series(self, series: Floats, margins: Floats, is_guess: Floats) -> None:
