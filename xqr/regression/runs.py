@@ -72,9 +72,7 @@ def model_cells(model: xr.Dataset, settings: Settings, name: str = "coef") -> Ce
     """Return the cells that are left in a model, of which the user may have selected some."""
     array = model[name]
     own = [dim for dim in array.dims if dim not in cell_dims(model, settings)]
-    if settings.get(
-        "harmonics"
-    ):  # a day that was selected from the slopes is no label of the cells
+    if settings.get("harmonics"):  # a day selected from the slopes is no label of the cells
         own.append(DAY_OF_YEAR)
     return Cells.of(array, *own, "quantile", "term")
 
@@ -207,13 +205,8 @@ def read_plain(
     run = _read(model, settings, x, dim, regrid)
 
     def read(historical: Any) -> Run:
-        found = _read(
-            model,
-            without_traits(settings, "frequency", "period", "labels"),
-            historical,
-            dim,
-            regrid,
-        )
+        unchecked = without_traits(settings, "frequency", "period", "labels")
+        found = _read(model, unchecked, historical, dim, regrid)
         step = step_of(settings, found) or run.times.timeline.frequency
         warn_of_other_step(step, found.times.timeline, "baseline=")
         return found

@@ -248,6 +248,15 @@ def test_lines_that_are_extended_until_they_cross_are_loud(warns_once):
     warns_once("quartiles cross", model.qr.simulate, (x - 9).rename("x"))
 
 
+def test_mos_of_one_month_a_year_borrows_from_its_hindcasts():
+    index, rain = index_and_rain(dates("1981-01-01", 480, "MS"), shape=(2, 2))
+    july = index[6::12]
+    model = rain.qr.mos(july, np.arange(1, 11) / 11)
+    found = model.qr.simulate(july[-2:], members=200)
+    below = (found <= model.qr.predict(july[-2:])).mean("member")
+    assert abs(below - below["quantile"]).max() < 0.03
+
+
 def test_an_ensemble_of_a_free_run_is_not_averaged_in_silence(warns_once):
     x, _, model = fitted()
     warns_once("averaged over 'member'", model.qr.simulate, x.expand_dims(member=2))

@@ -1,5 +1,6 @@
 """The training levels that a model can lend to `simulate`: kept, or found from its hindcasts."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -50,11 +51,6 @@ def _record_block(recorder: Recorder, lines: Floats, y: Floats) -> dict[str, Flo
 
 def _without_padding(model: xr.Dataset) -> xr.Dataset:
     """Drop the training times that a part of a joined model has only from the other parts."""
-    if any("quantile" in model[name].dims for name in RECORD):
-        raise InputError(
-            "simulate needs levels that were fitted together, and these were joined along "
-            "'quantile'; fit them all in one call"
-        )
     marks = model.get("in_record")
     if marks is None or marks.dtype.kind != "f":
         return model
@@ -65,13 +61,19 @@ def _without_padding(model: xr.Dataset) -> xr.Dataset:
 def with_record(model: xr.Dataset, settings: Settings, held_out: str | None) -> xr.Dataset:
     """Return the model of one lead with its `RECORD`, which its `held_out` quantiles can give."""
     if all(name in model.variables for name in (*RECORD, KEY)):
+        if any("quantile" in model[name].dims for name in RECORD):
+            raise InputError(
+                "simulate needs levels that were fitted together, and these were joined along "
+                "'quantile'; fit them all in one call"
+            )
         return _without_padding(model)
-    keeps = model.attrs["xqr_model"] not in ("mos", "reconstruction")
-    remedy = "fit it again, with keep_levels=True" if keeps else "fit it with cv='loo'"
     if not {held_out, "observed"} <= set(model):
-        require_variables(model, RECORD[:1] if keeps else ["observed"], f"to simulate, {remedy}")
+        remedy = "to simulate, fit it again: with keep_levels=True, or for mos with cv='loo'"
+        require_variables(model, RECORD[:1], remedy)
         require_variables(model, [*RECORD, KEY], "keep them when selecting variables")
     y = as_field(model["observed"], dim=settings["time"])
+    # One month a year, picked from a monthly target, must keep its month.
+    y = replace(y, timeline=replace(y.timeline, frequency=settings["frequency"]))
     predicted = as_field(model[held_out], dim=settings["time"])
     floor = floor_of(model)
     groups: Groups | None = None
@@ -94,6 +96,5 @@ def with_record(model: xr.Dataset, settings: Settings, held_out: str | None) -> 
     if groups is not None and groups.dim not in model.dims:
         found = found.squeeze(groups.dim, drop=True)
     model = model.drop_vars([*RECORD, KEY], errors="ignore")
-    return model.assign({name: found[name].variable for name in RECORD}).assign_coords(
-        {KEY: found[KEY].variable}
-    )
+    model = model.assign({name: found[name].variable for name in RECORD})
+    return model.assign_coords({KEY: found[KEY].variable})
