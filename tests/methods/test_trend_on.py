@@ -116,11 +116,11 @@ def test_several_series_and_a_seasonal_cycle_are_loud():
     assert (y.qr.trend(on=cycle.chunk())["status"] == Status.SEASONAL_CYCLE).all()
 
 
-@pytest.mark.parametrize("step", ["QS-DEC", "QE-NOV", "YS-OCT", "YE-SEP"])
+@pytest.mark.parametrize("step", ["QS-DEC", "QE-NOV", "YS-OCT", "YE-JUN"])
 @pytest.mark.filterwarnings("ignore:each value of")
 def test_means_from_resample_are_paired_with_their_own_months(step):
     means = MONTHLY.resample(time=step).mean()[1:-1]
-    y = (2 * means).rename("tas")
+    y = (2 * means).rename("tas").drop_isel(time=7)
     for on in (MONTHLY, means):
         assert_allclose(y.qr.trend(0.5, on=on, dither=False)["slope"], 2)
 

@@ -192,20 +192,33 @@ def test_months_without_data_get_no_slope_and_no_prediction(warns_once):
     assert found.count("time").values.tolist() == [[304, 214]]
 
 
-def test_a_few_days_of_a_month_or_one_year_of_a_season_do_not_carry_the_waves():
+def test_a_few_days_of_a_month_or_one_year_of_a_season_do_not_carry_the_waves(warns_once):
     y = daily(years=20)
     day, year = y["time"].dt.dayofyear, y["time"].dt.year
     is_summer = (day >= 151) & (day <= 244)
     y[:, 0] = y[:, 0].where(is_summer | ((day == 1) & (year == 2000)))
     y[:, 1] = y[:, 1].where(is_summer | (year == 2000))
-    model = y.qr.trend(0.5, harmonics=2)
+    model = warns_once("2 have too few years at some time", y.qr.trend, 0.5, harmonics=2)
     assert model["slope"].sel(dayofyear=[151, 200, 244]).notnull().all()
     assert model["slope"].sel(dayofyear=[15, 122, 272]).isnull().all()
     assert model.qr.predict(["2008-01-15", "2008-05-02"]).isnull().all()
 
 
+def test_a_predictor_that_follows_the_seasons_leaves_every_day_its_prediction():
+    y = daily()
+    x = y[:, 1].rename("x")
+    snow = (8 - x).clip(min=0).rename("snow")
+    for model, own in (
+        (y[:, 0].qr.fit(x, harmonics=2, splines=4), x),
+        (y.qr.fit(snow, harmonics=2), snow),
+    ):
+        assert model.qr.predict(own).notnull().all()
+
+
 def test_bare_dates_are_days_however_many_there_are():
     model = daily().qr.trend(0.5, harmonics=2)
+    with pytest.warns(xqr.FitWarning, match="taken for years"):
+        model.qr.predict([1.5, 2])
     days = xr.date_range("2030", "2032-12-31")
     whole = model.qr.predict(days)
     for step in ("MS", "YS"):

@@ -27,6 +27,7 @@ class Status(IntFlag):
     SEASONAL_CYCLE = 1024
     ROUNDED = 2048
     DRY_ANOMALIES = 4096
+    THIN_SEASON = 8192
 
 
 # A masked or dry cell is ordinary, so those two are not worth a warning.
@@ -50,6 +51,9 @@ _EXPLANATIONS = {
     Status.DRY_ANOMALIES: (
         "are anomalies with a quantile among the dry days, whose trend is NaN (fit the totals, "
         "with by= and censor=0)"
+    ),
+    Status.THIN_SEASON: (
+        "have too few years at some time of year for their harmonics, whose results are NaN there"
     ),
 }
 

@@ -142,8 +142,8 @@ def trend(
     else:
         regression = on_slow_series(regression, data, on, dim)
         (settings["on"],) = regression.design.units
-    regression = regression.expanded(None, n_harmonics)
-    model = fit_quantiles(regression, levels, settings, term=1)
+    regression = replace(regression, of_trend=True).expanded(None, n_harmonics)
+    model = fit_quantiles(regression, levels, settings)
     steady = model["coef"].isel(term=1, drop=True)
     daily = DailySlopes.of(regression, 1)
     text, units = _slope_label(regression, settings.get("on"))

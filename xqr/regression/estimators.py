@@ -72,10 +72,8 @@ def _without_predictors(regression: Regression, quantiles: Floats, folds: Folds)
     return label_fit(found, y, quantiles, None, {})["smooth_reference"].variable
 
 
-def fit_quantiles(
-    regression: Regression, quantiles: Floats, options: Settings, term: int | None = None
-) -> xr.Dataset:
-    """Fit each group of ``by``. A trend gives the number of its `term`, the one to test."""
+def fit_quantiles(regression: Regression, quantiles: Floats, options: Settings) -> xr.Dataset:
+    """Fit each group of ``by``."""
     chosen = [name for name in ("censor", "ar", "regularize") if options[name] is not None]
     if len(chosen) > 1:
         raise InputError(f"{' and '.join(chosen)} cannot be combined; keep one of them")
@@ -91,12 +89,12 @@ def fit_quantiles(
         )
 
     def estimate(part: Regression, folds: Folds | None) -> xr.Dataset:
-        screen = Screen.of(part, quantiles, folds, options, term is not None)
+        screen = Screen.of(part, quantiles, folds, options)
         if options["ar"]:
             return fit_autoregressive(part, quantiles, folds, options, screen)
         intervals = None
         if options["confidence"] is not None:
-            intervals = Intervals.of(part, options, term)
+            intervals = Intervals.of(part, options)
         plan = Plan(quantiles, folds, keeps_design(part), intervals, part.design.expansion)
         return _run(part, plan, screen, censor, options["regularize"])
 

@@ -82,9 +82,10 @@ class Intervals:
     daily: DailySlopes | None = None  # takes its place, if harmonics make it vary
 
     @classmethod
-    def of(cls, regression: Regression, options: Settings, term: int | None = None) -> Self:
+    def of(cls, regression: Regression, options: Settings) -> Self:
         """Check and interpret the keywords of `interval_options`."""
         timeline = regression.y.timeline
+        term = 1 if regression.of_trend else None  # its intercept is of no interest
         daily = None if term is None else DailySlopes.of(regression, term)
         method, samples, length = options["interval"], options["samples"], options["block"]
         draws = _SAMPLES if samples is None else check_count("samples", samples, 10)

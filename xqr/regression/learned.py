@@ -8,12 +8,13 @@ import numpy as np
 from xqr.core.arguments import Bools, Floats
 from xqr.core.cells.blocks import BlockFunction, Output
 from xqr.core.reading.baseline import moments
+from xqr.core.status import Status
 from xqr.core.terms import KNOTS, Expansion
 from xqr.regression.design import usable_rows
 
 MOMENTS = ("predictor_mean", "predictor_std")
 # Which times of year a fit with harmonics knows: a bit for each month that had data, January first,
-# and the matrix M by which the leverage at the waves w is w'Mw times its mean in training.
+# and the matrix R by which the leverage at the waves w is |Rw|^2 times its mean in training.
 SUPPORT = ("training_months", "wave_leverage")
 
 _MOST_LEVERAGE = 4  # for each wave; at the very edge of a single season it is one
@@ -31,16 +32,17 @@ def _month_bits(month: Floats, usable: Bools) -> np.ndarray:
     return np.bitwise_or.reduce(bits, axis=1)
 
 
-def _wave_leverage(packed_factor: Floats, expansion: Expansion) -> Floats:
-    """Return M as (cell, wave * wave): the leverage, averaged over the training predictors."""
-    n_terms, n_steady = len(expansion.terms), len(expansion.steady)
+def _wave_leverage(packed_factor: Floats, n_waves: int, n_steady: int) -> Floats:
+    """Return R as (cell, wave * wave), with the leverage averaged over the steady terms' values."""
+    n_terms = n_waves * n_steady
     factor = np.nan_to_num(unpacked(packed_factor, n_terms))
     # Of a triangular factor, the first rows are the factor of the first terms.
     steady = factor[:, :n_steady, :n_steady]
     is_dropped = np.diagonal(steady, axis1=1, axis2=2) == 0
     root = np.linalg.inv(steady + np.eye(n_steady) * is_dropped[:, None])
-    by_wave = factor.reshape(len(factor), n_terms, -1, n_steady) @ root[:, None]
-    return np.einsum("ctws,ctvs->cwv", by_wave, by_wave).reshape(len(factor), -1) / n_terms
+    by_wave = factor.reshape(-1, n_terms, n_waves, n_steady) @ root[:, None]
+    triangle = np.asarray(np.linalg.qr(by_wave.mT.reshape(len(factor), -1, n_waves), mode="r"))
+    return triangle.reshape(len(factor), -1) / np.sqrt(n_terms)
 
 
 def is_supported(months: Floats, leverage: Floats, calendar: Floats) -> Bools:
@@ -49,10 +51,11 @@ def is_supported(months: Floats, leverage: Floats, calendar: Floats) -> Bools:
     Elsewhere the waves run wild: in a month without data, and where a few values must carry them.
     """
     waves = np.vstack([np.ones(calendar.shape[1]), calendar[:-1]])
-    pairs = (waves[:, None] * waves).reshape(-1, calendar.shape[1])
+    whitened = leverage.reshape(-1, len(waves), len(waves)) @ waves
+    ratio = np.einsum("cwr,cwr->cr", whitened, whitened)
     bits = np.nan_to_num(months).astype(np.int16)[:, None]
-    has_month = bits >> (calendar[-1].astype(np.int16) - 1) & 1 == 1
-    return has_month & (leverage @ pairs <= _MOST_LEVERAGE * len(waves))
+    has_month = (bits >> (calendar[-1].astype(np.int16) - 1)) & 1 == 1
+    return has_month & (ratio <= _MOST_LEVERAGE * len(waves))
 
 
 def learned_outputs(expansion: Expansion) -> dict[str, Output]:
@@ -74,6 +77,26 @@ class Learning:
     block: BlockFunction
     expansion: Expansion
     with_moments: bool
+    of_trend: bool
+
+    def _support(
+        self, found: dict[str, np.ndarray], calendar: Floats, usable: Bools
+    ) -> dict[str, np.ndarray]:
+        """Return `SUPPORT`, and a status that flags the cells with data on days that it lacks."""
+        from xqr.kernels.projection import calibrate
+
+        waves = np.vstack([np.ones(calendar.shape[1]), calendar[:-1]])[None]
+        n_waves = waves.shape[1]
+        if self.of_trend:  # every time of year must have seen the years pass
+            leverage = _wave_leverage(found["leverage_factor"], n_waves, 2)
+        else:  # a predictor may follow the seasons, and need not have July's values in January
+            y, no_coef = np.where(usable, 0.0, np.nan), np.zeros((len(usable), 0, n_waves))
+            factor = calibrate(waves, y, waves[:, 0], no_coef)["leverage_factor"]
+            leverage = _wave_leverage(factor, n_waves, 1)
+        months = _month_bits(calendar[-1], usable)
+        is_thin = (usable & ~is_supported(months, leverage, calendar)).any(axis=1)
+        status = found["status"] | is_thin * Status.THIN_SEASON.value
+        return {SUPPORT[0]: months, SUPPORT[1]: leverage, "status": status}
 
     def _moments(self, x: Floats) -> dict[str, Floats]:
         """Describe the predictors at all times, as a baseline does, whatever the target lacks."""
@@ -98,6 +121,5 @@ class Learning:
             sums = (np.nan_to_num(terms) @ usable[:, :, None].astype(np.float64))[..., 0]
             found["term_mean"] = sums / np.where(sums[:, :1] > 0, sums[:, :1], np.nan)
         if expansion.harmonics:
-            found[SUPPORT[0]] = _month_bits(x[0, -1], usable)
-            found[SUPPORT[1]] = _wave_leverage(found["leverage_factor"], expansion)
+            found |= self._support(found, x[0, len(expansion.plain) :], usable)
         return found

@@ -64,6 +64,10 @@ def _in_time(model: xr.Dataset, settings: Settings, x: Any, dim: Name) -> Run:
     times = times_field(x, dim)
     line = times.timeline
     line.require_dates("a trend")
+    if is_bare and np.abs(line.year).max() < 10 and abs(settings["origin"]) > 1000:
+        warn(
+            "this trend is in time, so those are taken for years; for warming levels, fit with on="
+        )
     if settings["harmonics"]:
         if is_bare and (line.is_dated or (line.stamps % 1).any()):  # each names its own day
             times = replace(times, timeline=replace(line, labels=False, meaning="day"))

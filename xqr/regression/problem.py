@@ -50,6 +50,7 @@ class Regression:
     pairing: str = ""
     traits: Mapping[str, Traits] | None = None  # by predictor variable
     weighted: bool = False
+    of_trend: bool = False  # the only predictor is time, or a series as slow
 
     def take(self, rows: np.ndarray) -> Self:
         """Return the regression on some of its rows, which ascend."""
@@ -91,7 +92,7 @@ class Regression:
         if expansion.harmonics:
             require_times_of_year(self.y.timeline, expansion.harmonics)
         outputs = {**outputs, **learned_outputs(expansion)}
-        function = Learning(function, expansion, with_moments=MOMENTS[0] in outputs)
+        function = Learning(function, expansion, MOMENTS[0] in outputs, self.of_trend)
         if expansion.splines or (expansion and self.design.local):
             cost = max(cost, 8 * len(self.design.terms))  # each cell may hold all terms
         result = map_cells(function, operands, outputs, self.y.cells, cost)

@@ -212,7 +212,7 @@ def read_plain(
         return found
 
     months = _months_in_use(model, settings, run)
-    source, rows = baseline_of(baseline, run, read, lambda own: own.times.timeline, months)
+    source, rows = baseline_of(baseline, run, read, lambda own: own.times, months)
     return replace(run, baseline=source.take(rows))
 
 

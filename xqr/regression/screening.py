@@ -50,7 +50,6 @@ class Screen:
         quantiles: Floats,
         folds: Folds | None,
         options: Settings,
-        of_trend: bool,
     ) -> Self:
         """Interpret the keywords of a fit."""
         dither = options["dither"]
@@ -68,7 +67,16 @@ class Screen:
         ties = Ties.of(y.timeline)
         on_series = options.get("on") is not None
         return cls(
-            dither, seed, censor, of_trend, on_series, quantiles, folds, ties, cycle, recorder
+            dither,
+            seed,
+            censor,
+            regression.of_trend,
+            on_series,
+            quantiles,
+            folds,
+            ties,
+            cycle,
+            recorder,
         )
 
     def map(

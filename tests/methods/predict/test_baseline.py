@@ -89,6 +89,15 @@ def test_a_baseline_keeps_to_the_months_of_training_and_says_if_it_lacks_some(wa
     warns_once("no times in month 3, 4", RAIN.qr.fit(INDEX).qr.predict, x[is_winter], baseline=True)
 
 
+def test_months_of_gaps_and_years_that_the_run_lacks_are_loud(warns_once):
+    model = RAIN.qr.fit(INDEX)
+    no_winter = INDEX.where(INDEX["time"].dt.season != "DJF")
+    warns_once("no times in month 1, 2, 12", model.qr.predict, INDEX, baseline=no_winter)
+    warns_once("only 3 of the baseline's 30", model.qr.predict, INDEX, baseline=(1953, 1982))
+    with pytest.raises(xqr.InputError, match="too few to standardise"):
+        model.qr.predict(INDEX, baseline=INDEX.where(INDEX > 99))
+
+
 def test_transform_standardises_each_cell():
     model = RAIN.qr.pca(2)
     stretch = xr.DataArray([[1, 2], [3, 4]], dims=("lat", "lon"))

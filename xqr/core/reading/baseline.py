@@ -9,7 +9,8 @@ import xarray as xr
 from xqr.core.arguments import Data, Floats, Ints
 from xqr.core.axes import find
 from xqr.core.errors import InputError, warn
-from xqr.core.time.periods import Period, period_rows
+from xqr.core.reading.field import Field
+from xqr.core.time.periods import Period, Span, period_rows
 from xqr.core.time.timeline import Timeline
 
 Baseline: TypeAlias = Period | bool | Data  # where a run's own mean and spread are found
@@ -97,11 +98,32 @@ def _in_months(line: Timeline, rows: Ints, months: Collection[int] | None) -> In
     return kept
 
 
+def _with_data(field: Field, rows: Ints) -> Ints:
+    """Drop the times without any value, where that is known without reading a lazy field."""
+    if field.data.chunks is not None:
+        return rows
+    has_data = field.data.variable.notnull().any(field.cells.dims).values
+    return rows[has_data[rows]]
+
+
+def _years_of(period: Period, line: Timeline) -> Ints:
+    """Return the rows of a period, of which the run should have at least half."""
+    rows, span = period_rows(period, line, "baseline"), Span.read(period, "baseline")
+    asked, found = span.last[0] - span.first[0] + 1, len(np.unique(line.year[rows]))
+    if np.isfinite(asked) and 2 * found < asked:
+        warn(
+            f"the run ({line.span}) has only {found} of the baseline's {asked:g} years; pass the "
+            "historical run as baseline=, or name years that it has",
+            "baseline",
+        )
+    return rows
+
+
 def baseline_of(
     baseline: Baseline,
     run: Read,
     read: Callable[[Any], Read],
-    times_of: Callable[[Read], Timeline],
+    field_of: Callable[[Read], Field],
     months: Collection[int] | None,
 ) -> tuple[Read, Ints]:
     """Return the data that holds the baseline, and its rows in the `months` of training.
@@ -110,12 +132,14 @@ def baseline_of(
     """
     given: Any = baseline
     source = read(given) if _is_data(given) else run
-    line = times_of(source)
+    field = field_of(source)
     if given is True or _is_data(given):
-        return source, _in_months(line, np.arange(len(line)), months)
-    if not isinstance(given, slice | np.ndarray) and np.shape(np.array(given, object)) != (2,):
+        rows = np.arange(len(field.timeline))
+    elif isinstance(given, slice | np.ndarray) or np.shape(np.array(given, object)) == (2,):
+        rows = _years_of(given, field.timeline)
+    else:
         raise InputError(
             "baseline must be a first and a last year, as in (1961, 1990), True for the whole "
             f"run, or the predictors of a historical run, not {baseline!r}"
         )
-    return source, _in_months(line, period_rows(given, line, "baseline"), months)
+    return source, _in_months(field.timeline, _with_data(field, rows), months)

@@ -18,8 +18,9 @@ def _step(line: Timeline) -> int:
     """Return the months from one value to the next, of a record of months or coarser ones."""
     if line.frequency == "annual":
         return 12
-    steps = np.unique(np.diff(line.month_number))
-    return int(steps[0]) if line.frequency == "monthly" and steps.size == 1 else 1
+    if line.frequency != "monthly" or len(line) < 2:
+        return 1
+    return int(np.gcd.reduce(np.diff(line.month_number)))  # whatever the gaps
 
 
 def _is_bare(line: Timeline) -> bool:
@@ -28,8 +29,11 @@ def _is_bare(line: Timeline) -> bool:
 
 
 def _is_off_centre(line: Timeline) -> bool:
-    """Return whether bare annual stamps lie far from the middle of a calendar year."""
-    return line.frequency == "annual" and _is_bare(line) and not 5 <= line.month[0] <= 8
+    """Return whether bare annual stamps are other than those of a calendar year's middle."""
+    if line.frequency != "annual" or not _is_bare(line):
+        return False
+    month, opens = line.month[0], (line.day == 1).all()
+    return bool(month != 7 if opens else line.at_month_end or not 5 <= month <= 8)
 
 
 def _periods(line: Timeline) -> tuple[Ints, int]:
@@ -109,7 +113,7 @@ def at_times_of(y: Field, series: Field) -> tuple[Ints, Field, str]:
     target, line = y.timeline, series.timeline
     line.require_dates("on=")
     is_as_fine = line.frequency == target.frequency and np.median(np.diff(line.ordinal)) <= 1
-    if target.frequency in _WITHIN_MONTHS and is_as_fine:
+    if target.frequency in _WITHIN_MONTHS and (is_as_fine or line.same_as(target)):
         (rows, own), pairing = common_times([y, series], {1: None})
         _warn_if_sparse(y, series, rows)
         return rows, series.take(own), pairing

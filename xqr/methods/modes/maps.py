@@ -213,7 +213,7 @@ class Side:
             return found
 
         months = known.get("months")
-        source, rows = baseline_of(baseline, fields, read, lambda own: own[0].timeline, months)
+        source, rows = baseline_of(baseline, fields, read, lambda own: own[0], months)
         warn_of_other_step(known.get("frequency"), source[0].timeline, "baseline=")
         if len(rows) < 2:
             raise InputError(

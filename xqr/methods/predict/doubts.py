@@ -10,7 +10,7 @@ from xqr.core.errors import warn
 _QUARTILES = np.log([1 / 3, 3])  # as logits
 _MOST_CROSSED = 0.05  # of a cell's times
 _MOST_ON_A_GUESS = 0.01
-_PILE_KNOTS = 4  # of the margins, which tie only where many values do
+_PILE_KNOTS = 6  # of the margins, which tie only where many values do
 _TEXTS = {
     "crossing": (
         "the predicted quartiles cross at over 5% of a cell's times, so its series has no "
