@@ -16,7 +16,8 @@ def bands(model, index, rain):
 
 def on_with_harmonics(index, rain):
     model = rain.qr.trend([0.3, 0.5], on=index, harmonics=1, confidence=0.9)
-    return model.drop_dims("dayofyear")  # which depends on the calendar
+    slope = model["slope"].mean("dayofyear", keep_attrs=True)  # the days depend on the calendar
+    return model.drop_dims("dayofyear").assign(slope=slope.variable)
 
 
 CASES = [

@@ -237,5 +237,5 @@ def test_a_variable_that_leaves_its_store_is_named(tmp_path, monkeypatch):
 def test_a_corrupt_chunk_of_a_store_is_named(tmp_path):
     RAIN.to_zarr(tmp_path / "rain.zarr", zarr_format=2)
     cut(tmp_path / "rain.zarr" / "rain" / "0.0.0")
-    with pytest.raises(xqr.InputError, match=r"rain\.zarr cannot be read"):
+    with pytest.raises(xqr.InputError, match=r"rain\.zarr cannot be read.*0\.0\.0 ends after"):
         xqr.open_dataset(tmp_path / "rain.zarr").load()

@@ -49,12 +49,12 @@ def _warn_of_absent_chunks(source: Source, array: Any, name: str, variable: xr.V
         )
 
 
-def _with_inherited(path: Path, group: str) -> tuple[Undecoded, dict[Any, str]]:
+def _with_inherited(store: Any, group: str) -> tuple[Undecoded, dict[Any, str]]:
     """Return a group's variables and the coordinates above it, and where in the store each is."""
     engine = xr.backends.ZarrBackendEntrypoint
 
     def opened(group: str) -> xr.Dataset:
-        return xr.open_dataset(path, engine=engine, group=group, cache=False, **_UNDECODED)
+        return xr.open_dataset(store, engine=engine, group=group, cache=False, **_UNDECODED)
 
     own = opened(group)
     stored = Undecoded(dict(own.variables), own.attrs)
@@ -74,6 +74,8 @@ def read(source: Source) -> Contents:
     source.require("zarr", "zarr")
     import zarr
 
+    from xqr.io.blosc import checked_store
+
     path = source.path.resolve()
     group = (source.group or "").strip("/")
     with watch.reading("as Zarr"):
@@ -85,7 +87,7 @@ def read(source: Source) -> Contents:
             groups = sorted({name.rpartition("/")[0] for name in arrays} - {""})
             if group and group not in groups:
                 raise GroupError(f"{source} has no group {source.group!r} with variables", groups)
-            stored, places = _with_inherited(path, group)
+            stored, places = _with_inherited(checked_store(path, arrays), group)
         require_data(source, stored.variables, groups)
         for name, variable in list(stored.variables.items()):
             if variable.dtype.kind in "iuf" and not stored.is_result:
