@@ -35,23 +35,11 @@ MATCHING = ("hindcasts", "pairing")  # the attributes that tell a user what was 
 INTERNAL = (
     *("calibration_mean", "calibration_sst", "calibration_sse", "n_parameters", "max_leverage"),
     *("leverage_factor", "training_design", "training_rows", "training_mean", "fold"),
-    *(
-        "press_reference",
-        "term_mean",
-        "wave_leverage",
-        "training_months",
-        "covariance",
-        "covariance_dof",
-    ),
-    *(
-        "training_level",
-        "margins",
-        "simulation_floor",
-        "floor_is_guess",
-        "tail_bend",
-        "line_shift",
-        "in_record",
-    ),
+    *("press_reference", "term_mean", "wave_leverage", "training_months"),
+    *("covariance", "covariance_dof"),
+    # What `simulate` needs.
+    *("training_level", "margins", "tail_bend", "line_shift", "in_record"),
+    *("simulation_floor", "floor_is_guess"),
     # What `mos` keeps in order to fit again.
     *("training_target", "training_hindcast", "training_stamp", "training_label", "training_sum"),
     *("training_lat", "training_lon", "training_area", "training_place", "hindcast_area"),

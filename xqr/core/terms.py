@@ -13,6 +13,7 @@ import xarray as xr
 
 from xqr.core.arguments import Bools, Floats, check_count
 from xqr.core.errors import InputError, listed
+from xqr.core.ordered import sample_quantiles
 from xqr.core.settings import Settings
 from xqr.core.time.cycle import waves
 
@@ -69,16 +70,6 @@ def bends(x: Floats, knots: Floats) -> Floats:
     line = x - (before + own + after) / 3
     straightening = line + _ratio(short * short * short, (after - own) * width)
     return np.where(x <= own, rising, straightening)
-
-
-def _even_quantiles(x: Floats, usable: Bools, count: int) -> Floats:
-    """Return (cell, count), from the least to the greatest usable value, as NumPy interpolates."""
-    ordered = np.sort(np.where(usable, x, np.nan), axis=1)
-    last = np.maximum(usable.sum(axis=1, keepdims=True) - 1, 0)
-    place = last * np.arange(count) / (count - 1)
-    low = np.take_along_axis(ordered, np.floor(place).astype(np.int64), axis=1)
-    high = np.take_along_axis(ordered, np.ceil(place).astype(np.int64), axis=1)
-    return low + (high - low) * (place % 1)
 
 
 def one_if_alike(values: Floats) -> Floats:
@@ -175,8 +166,8 @@ class Expansion:
         if len(x) == 1 and self.splines and (usable == usable[0]).all():
             usable = usable[:1]
         for number, (term, dof) in enumerate(self.splines.items()):
-            values = x[:, self.plain.index(term)]
-            knots[:, number, : dof + 1] = _even_quantiles(values, usable, dof + 1)
+            values = np.where(usable, x[:, self.plain.index(term)], np.nan)
+            knots[:, number, : dof + 1] = sample_quantiles(values, np.linspace(0, 1, dof + 1))
         return knots
 
     def expand(self, x: Floats, knots: Floats) -> Floats:

@@ -5,8 +5,9 @@ import xarray as xr
 
 from xqr.core.arguments import Floats, check_share
 from xqr.core.errors import InputError
-from xqr.core.model import described, make_result, read_model, require_variables
+from xqr.core.model import described, make_result, require_variables
 from xqr.core.time.cycle import DAY_OF_YEAR
+from xqr.regression.record import read_quantile_fit
 from xqr.regression.significance import false_discovery, t_test
 
 
@@ -57,9 +58,7 @@ def slope_difference(model: xr.Dataset, quantile: float, versus: float = 0.5) ->
     >>> model.qr.slope_difference(0.9, 0.5)["significant"].dims
     ('lat', 'lon')
     """
-    kind, settings = read_model(model, purpose="slope_difference")
-    if kind != "autoregression" or settings["statistic"] == "mean":  # else `fit` did make it
-        read_model(model, ["fit", "trend"], "slope_difference")
+    kind, settings = read_quantile_fit(model, "slope_difference")
     name = "slope" if kind == "trend" else "coef"
     remedy = "fit both quantiles with confidence=0.95, and without censor=, ar= or regularize="
     require_variables(model, [name, "difference_error", "dof"], remedy)

@@ -145,19 +145,18 @@ def trend(
     regression = replace(regression, of_trend=True).expanded(None, n_harmonics)
     model = fit_quantiles(regression, levels, settings)
     steady = model["coef"].isel(term=1, drop=True)
-    daily = DailySlopes.of(regression, 1)
+    daily = DailySlopes.of(regression)
     text, units = _slope_label(regression, settings.get("on"))
+    slope = steady
     if daily is not None:
         model = model.assign_coords({DAY_OF_YEAR: daily.year.coord})
-    model["slope"] = described(
-        steady if daily is None else daily.slope(model), text, units
-    ).variable
+        slope = daily.slope(model)
+    model["slope"] = described(slope, text, units).variable
     if confidence is not None:
         model = model.rename(coef_lower="slope_lower", coef_upper="slope_upper")
         for name in {"slope_lower", "slope_upper", "standard_error", "difference_error"} & {*model}:
             model[name] = described(model[name], model[name].attrs["long_name"], units).variable
-    if (
-        on is None
-    ):  # for every line, since concat may keep only the first of what lacks its dimension
+    if on is None:
+        # For every line, since concat may keep only the first of what lacks its dimension.
         model["origin"] = xr.Variable((), np.int32(origin)).set_dims(steady.sizes)
     return make_model(model, "trend", settings | regression.settings(), data, _FIRST)

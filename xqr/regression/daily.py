@@ -29,15 +29,16 @@ class DailySlopes:
     n_waves: int
 
     @classmethod
-    def of(cls, regression: Regression, term: int) -> Self | None:
-        """Return those of one plain term; None without harmonics."""
+    def of(cls, regression: Regression) -> Self | None:
+        """Return those of a trend with harmonics; None for any other regression."""
         expansion = regression.design.expansion
-        if not expansion.harmonics:
+        if not (regression.of_trend and expansion.harmonics):
             return None
         year = Year.of(regression.y.timeline.calendar)
         by_day = waves(year.fraction, expansion.harmonics).T
-        own_term = np.eye(len(expansion.steady))[term]
-        return cls(year, np.kron(by_day, own_term), by_day.shape[1])
+        of_slope = [0, 1]  # each wave multiplies the intercept, and then the trend's term
+        weights = np.kron(by_day, of_slope).astype(np.float64)
+        return cls(year, weights, by_day.shape[1])
 
     def where_fitted(self, model: xr.Dataset) -> xr.Dataset:
         """Label the days, and blank those that the fit cannot speak of."""

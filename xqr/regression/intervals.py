@@ -86,7 +86,7 @@ class Intervals:
         """Check and interpret the keywords of `interval_options`."""
         timeline = regression.y.timeline
         term = 1 if regression.of_trend else None  # its intercept is of no interest
-        daily = None if term is None else DailySlopes.of(regression, term)
+        daily = DailySlopes.of(regression)
         method, samples, length = options["interval"], options["samples"], options["block"]
         draws = _SAMPLES if samples is None else check_count("samples", samples, 10)
         level = check_share("confidence", options["confidence"])
@@ -127,15 +127,21 @@ class Intervals:
         tested: Floats = np.eye(fit.x.shape[1])[terms] if self.daily is None else self.daily.weights
         return variance_tests(fit, self.blocking, tested, self.confidence, draws)
 
-    def _second_opinion(self, found: Found, fit: Fitted, doubtful: Bools) -> None:
+    def _second_opinion(
+        self, found: Found, fit: Fitted, doubtful: Bools, sandwich: Found | None = None
+    ) -> None:
         """Put the rank test in place of what is `doubtful` (cell, quantile, term).
 
-        Where that test cannot bound a term, the wider of the two results stands.
+        Where that test cannot bound a term, the wider of the two results stands. If ranks gave the
+        first opinion, the other is that of the `sandwich`, which was needed anyway.
         """
         cells = np.flatnonzero(doubtful.any(axis=(1, 2)) & (found["n_blocks"] >= _FEWEST_BLOCKS))
         if not cells.size:
             return
-        other = self._tests(fit.take(cells), self.method != "rank")
+        if sandwich is None:
+            other = self._tests(fit.take(cells), True)
+        else:
+            other = {name: values[cells] for name, values in sandwich.items()}
         own = doubtful[cells]
         replaced = own & ~other.get("unbounded", own)
         for name, wider in (("lower", np.minimum), ("upper", np.maximum), ("pvalue", np.maximum)):
@@ -155,8 +161,9 @@ class Intervals:
             fewest = _ENOUGH_FOR_A_DAY * self.daily.n_waves
             thin = thin_tail(fit.n_obs, fit.quantiles, fewest)[:, :, None]
         elif self.method == "rank":
-            found |= _covariance_beside_ranks(found, self._tests(fit, False), fit)
-            self._second_opinion(found, fit, found.pop("unbounded") & ~thin)
+            sandwich = self._tests(fit, False)
+            found |= _covariance_beside_ranks(found, sandwich, fit)
+            self._second_opinion(found, fit, found.pop("unbounded") & ~thin, sandwich)
         else:
             doubtful = thin_tail(fit.n_obs, fit.quantiles, _ENOUGH_BEYOND)[:, :, None]
             self._second_opinion(found, fit, doubtful & ~thin)

@@ -27,6 +27,18 @@ def unpacked(packed: Floats, n_terms: int) -> Floats:
     return factor
 
 
+def inverse_of(factor: Floats) -> Floats:
+    """Invert (cell, term, term). A term that was dropped, or never fitted, is left as it is."""
+    factor = np.nan_to_num(factor)
+    is_dropped = np.diagonal(factor, axis1=1, axis2=2) == 0
+    return np.linalg.inv(factor + np.eye(factor.shape[1]) * is_dropped[:, None])
+
+
+def _waves_of(calendar: Floats) -> Floats:
+    """Return the constant and the waves of some `calendar_rows`."""
+    return np.vstack([np.ones(calendar.shape[1]), calendar[:-1]])
+
+
 def _month_bits(month: Floats, usable: Bools) -> np.ndarray:
     bits = (1 << (month.astype(np.int16) - 1)) * usable
     return np.bitwise_or.reduce(bits, axis=1)
@@ -37,9 +49,7 @@ def _wave_leverage(packed_factor: Floats, n_waves: int, n_steady: int) -> Floats
     n_terms = n_waves * n_steady
     factor = np.nan_to_num(unpacked(packed_factor, n_terms))
     # Of a triangular factor, the first rows are the factor of the first terms.
-    steady = factor[:, :n_steady, :n_steady]
-    is_dropped = np.diagonal(steady, axis1=1, axis2=2) == 0
-    root = np.linalg.inv(steady + np.eye(n_steady) * is_dropped[:, None])
+    root = inverse_of(factor[:, :n_steady, :n_steady])
     by_wave = factor.reshape(-1, n_terms, n_waves, n_steady) @ root[:, None]
     triangle = np.asarray(np.linalg.qr(by_wave.mT.reshape(len(factor), -1, n_waves), mode="r"))
     return triangle.reshape(len(factor), -1) / np.sqrt(n_terms)
@@ -50,7 +60,7 @@ def is_supported(months: Floats, leverage: Floats, calendar: Floats) -> Bools:
 
     Elsewhere the waves run wild: in a month without data, and where a few values must carry them.
     """
-    waves = np.vstack([np.ones(calendar.shape[1]), calendar[:-1]])
+    waves = _waves_of(calendar)
     whitened = leverage.reshape(-1, len(waves), len(waves)) @ waves
     ratio = np.einsum("cwr,cwr->cr", whitened, whitened)
     bits = np.nan_to_num(months).astype(np.int16)[:, None]
@@ -85,7 +95,7 @@ class Learning:
         """Return `SUPPORT`, and a status that flags the cells with data on days that it lacks."""
         from xqr.kernels.projection import calibrate
 
-        waves = np.vstack([np.ones(calendar.shape[1]), calendar[:-1]])[None]
+        waves = _waves_of(calendar)[None]
         n_waves = waves.shape[1]
         if self.of_trend:  # every time of year must have seen the years pass
             leverage = _wave_leverage(found["leverage_factor"], n_waves, 2)

@@ -13,7 +13,7 @@ import xarray as xr
 from xqr.core.arguments import Bools, Floats, Ints
 from xqr.core.cells.blocks import Output, map_cells
 from xqr.core.errors import InputError
-from xqr.core.model import Labels, labelled, quantile_coord
+from xqr.core.model import Labels, labelled, quantile_coord, read_model
 from xqr.core.reading.field import Cells, Field
 from xqr.core.reading.leads import marked_valid
 from xqr.core.settings import Settings
@@ -161,6 +161,14 @@ def leverage_factor(model: xr.Dataset, cells: Cells) -> xr.DataArray:
     operands = [model["training_design"].transpose("term", ...), model["training_rows"]]
     outputs = {"leverage_factor": Output({"term_pair": p * (p + 1) // 2})}
     return map_cells(_factor_block, operands, outputs, cells)["leverage_factor"]
+
+
+def read_quantile_fit(model: xr.Dataset, purpose: str) -> tuple[str, Settings]:
+    """Return the kind and settings of a model that `fit` or `trend` made, or else refuse it."""
+    kind, settings = read_model(model, purpose=purpose)
+    if kind != "autoregression" or settings["statistic"] == "mean":  # else `fit` did make it
+        read_model(model, ["fit", "trend"], purpose)
+    return kind, settings
 
 
 def require_all_terms(

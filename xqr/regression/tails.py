@@ -3,6 +3,7 @@
 import numpy as np
 
 from xqr.core.arguments import Floats
+from xqr.core.ordered import sample_quantiles
 
 SCORES = {
     "rmse": "RMSE on observed extremes",
@@ -37,16 +38,8 @@ def score_extremes(predicted: Floats, observed: Floats, threshold: Floats) -> di
         }
 
 
-def _quantiles(values: Floats, levels: Floats) -> Floats:
-    """Return `np.nanquantile` along the last axis, without its loop over cells or its warnings."""
-    ordered, last = np.sort(values), np.isfinite(values).sum(axis=-1, keepdims=True) - 1
-    place = levels * last.clip(min=0)
-    low, high = (np.take_along_axis(ordered, f(place).astype(int), -1) for f in (np.floor, np.ceil))
-    return low + (high - low) * (place % 1)
-
-
 def threshold_block(record: Floats, *, levels: Floats) -> dict[str, Floats]:
-    return {"threshold": _quantiles(record, levels)}
+    return {"threshold": sample_quantiles(record, levels)}
 
 
 def score_block(
@@ -58,6 +51,6 @@ def score_block(
     both = np.isfinite(forecast + observed)
     rare = RARITIES * both.sum(axis=-1, keepdims=True) < 1
     for name, values in (("predicted_tail", forecast), ("observed_tail", observed)):
-        tail = sign * _quantiles(np.where(both, values, np.nan), 1 - RARITIES)
+        tail = sign * sample_quantiles(np.where(both, values, np.nan), 1 - RARITIES)
         found[name] = np.where(rare, np.nan, tail)
     return found | {"threshold": threshold}

@@ -6,7 +6,7 @@ import numpy as np
 
 from xqr.core.arguments import Floats, Ints
 from xqr.regression.dependence import Blocking, chained_dependence, persistence
-from xqr.regression.learned import unpacked
+from xqr.regression.learned import inverse_of, unpacked
 from xqr.regression.record import Fitted
 from xqr.regression.significance import normal_quantiles, t_test
 
@@ -52,9 +52,7 @@ def _bootstrap(
 
     coef = bootstrap_coefficients(*fit[:4], blocking.block, draws)
     cells, levels, _, p = coef.shape
-    is_dropped = ~(np.diagonal(factor, axis1=1, axis2=2) > 0)
-    to_basis = np.linalg.inv(np.nan_to_num(factor) + np.eye(p) * is_dropped[:, None])
-    along_axes = coef @ to_basis[:, None]
+    along_axes = coef @ inverse_of(factor)[:, None]
     directions = np.concatenate([factor @ tested.T, np.broadcast_to(np.eye(p), factor.shape)], 2)
     variance = np.empty((cells, levels, levels, directions.shape[2]))
     covariance = np.empty((cells, levels, p, p))

@@ -49,12 +49,13 @@ _FRACTIONS = {"millisecond": 1e-3, "microsecond": 1e-6, "nanosecond": 1e-9}
 _JULIAN_DAY_OF_1970 = 2440587.5
 _STALE = ("units", "calendar", "actual_range", "valid_range", "valid_min", "valid_max")
 _EXPLICIT = ("month_lengths", "leap_year", "leap_month")  # CF's way to define a calendar
-_COMMON_YEAR = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
-_BY_MONTH_LENGTHS = {
-    _COMMON_YEAR: "noleap",
-    (31, 29, *_COMMON_YEAR[2:]): "all_leap",
-    (30,) * 12: "360_day",
+COMMON_YEAR = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
+MONTH_LENGTHS = {  # of the calendars whose years are all alike
+    "noleap": COMMON_YEAR,
+    "all_leap": (31, 29, *COMMON_YEAR[2:]),
+    "360_day": (30,) * 12,
 }
+_BY_MONTH_LENGTHS = {lengths: name for name, lengths in MONTH_LENGTHS.items()}
 
 
 def calendar_name(spelling: str) -> str:
@@ -78,9 +79,9 @@ def _explicit_calendar(attrs: dict[Any, Any], name: Hashable) -> str:
     except (TypeError, ValueError):
         lengths, leaps = (), None
     named = str(attrs.get("calendar", "")).lower()
-    if lengths == _COMMON_YEAR and named in ("standard", "gregorian", "proleptic_gregorian"):
+    if lengths == COMMON_YEAR and named in ("standard", "gregorian", "proleptic_gregorian"):
         return calendar_name(named)
-    if lengths == _COMMON_YEAR and (leaps == (0, 2) or named == "julian"):
+    if lengths == COMMON_YEAR and (leaps == (0, 2) or named == "julian"):
         return "julian"
     if leaps is None and lengths in _BY_MONTH_LENGTHS:
         return _BY_MONTH_LENGTHS[lengths]

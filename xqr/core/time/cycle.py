@@ -8,12 +8,10 @@ import xarray as xr
 
 from xqr.core.arguments import Floats, Ints
 from xqr.core.errors import InputError
+from xqr.core.time.calendars import COMMON_YEAR, MONTH_LENGTHS
 from xqr.core.time.timeline import Frequency, Timeline
 
 DAY_OF_YEAR = "dayofyear"
-
-_MONTH_LENGTHS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
-_OTHER_LENGTHS = {"360_day": (30,) * 12, "all_leap": (31, 29, *_MONTH_LENGTHS[2:])}
 
 
 def waves(year_fraction: Floats, harmonics: int) -> Floats:
@@ -67,7 +65,7 @@ class Year:
     @classmethod
     def of(cls, calendar: str) -> Self:
         """Return the 360, 365 or 366 days of a calendar."""
-        return cls(np.repeat(np.arange(1, 13), _OTHER_LENGTHS.get(calendar, _MONTH_LENGTHS)))
+        return cls(np.repeat(np.arange(1, 13), MONTH_LENGTHS.get(calendar, COMMON_YEAR)))
 
     def __len__(self) -> int:
         """Return the number of days."""

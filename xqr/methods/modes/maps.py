@@ -34,8 +34,8 @@ from xqr.methods.modes.stacking import Stack, as_matrix, read_fields
 from xqr.regression.apply import time_labels
 from xqr.regression.design import Predictors, predictor_arrays
 
-_OWN_NAMES = {"mode", "variable", "scores", "patterns", "loadings", "projection", "center", "n_obs"}
-_OWN_NAMES |= {"cell_std"}
+_MAPS = ("patterns", "loadings", "projection", "center", "cell_std", "n_obs")
+_OWN_NAMES = {"mode", "variable", "scores", *_MAPS}
 
 
 def label_scores(scores: Floats, stack: Stack, times: Field) -> xr.DataArray:

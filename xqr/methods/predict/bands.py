@@ -10,7 +10,7 @@ from xqr.core.arguments import Floats, Name, check_share
 from xqr.core.cells.blocks import Output
 from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import warning_once
-from xqr.core.model import make_result, read_model, require_variables
+from xqr.core.model import make_result, require_variables
 from xqr.core.reading.baseline import Baseline
 from xqr.core.reading.field import Cells
 from xqr.core.settings import Settings
@@ -18,7 +18,7 @@ from xqr.methods.predict.request import of_the_target, read_request
 from xqr.regression.apply import at_new_times, by_quantile, each_fit, level_coord
 from xqr.regression.crossval import uncrossed
 from xqr.regression.learned import unpacked
-from xqr.regression.record import require_all_terms
+from xqr.regression.record import read_quantile_fit, require_all_terms
 from xqr.regression.significance import t_test
 
 _REFIT = "fit it again with confidence=0.95, and without ar= or regularize="
@@ -51,10 +51,8 @@ def _block(
 
 
 def _operands(part: xr.Dataset, _: Cells) -> list[xr.DataArray]:
-    coef, covariance = (
-        by_quantile(part["coef"], "term"),
-        by_quantile(part["covariance"], "term_pair"),
-    )
+    coef = by_quantile(part["coef"], "term")
+    covariance = by_quantile(part["covariance"], "term_pair")
     return [coef, covariance, by_quantile(part["covariance_dof"])]
 
 
@@ -105,9 +103,7 @@ def bands(
     True
     """
     level = check_share("confidence", confidence)
-    name, settings = read_model(model, purpose="bands")
-    if name != "autoregression" or settings["statistic"] == "mean":  # else `fit` did make it
-        read_model(model, ["fit", "trend"], "bands")
+    read_quantile_fit(model, "bands")
     kind, settings = read_request(model, x, "bands", {"baseline": baseline, "regrid": regrid})
     require_variables(model, ["covariance", "covariance_dof"], _REFIT)
     model = model.sortby("quantile") if "quantile" in model.dims else model

@@ -6,12 +6,13 @@ from functools import cache
 import numpy as np
 
 from xqr.core.arguments import Bools, Floats, Ints
+from xqr.core.time.calendars import COMMON_YEAR
 from xqr.core.time.cycle import waves
 from xqr.core.time.timeline import Timeline
 
 _DAYS = 365
 _REACH = 2  # days past the data, which is as far as calendars disagree about a date
-_MONTH_STARTS = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
+_MONTH_STARTS = np.cumsum([0, *COMMON_YEAR])
 _BINS = {"mean": 1, "seasonal": 4, "monthly": 12, "dayofyear": _DAYS}
 
 

@@ -11,6 +11,7 @@ from xqr.core.areas import area_weights
 from xqr.core.arguments import Name, check_choice
 from xqr.core.errors import InputError
 from xqr.core.model import read_model, require_variables
+from xqr.core.time.calendars import COMMON_YEAR
 from xqr.core.time.groups import SEASONS
 from xqr.plot.canvas import COLOURS, label_of, make_axes, plain, value_text
 from xqr.plot.charts import show
@@ -19,7 +20,7 @@ from xqr.plot.panels import line_style
 from xqr.plot.places import at_cell
 
 _TABLES = ("harmonic", "month", "season", "dayofyear")
-_MONTH_OF_DAY = np.repeat(np.arange(12), [31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
+_MONTH_OF_DAY = np.repeat(np.arange(12), COMMON_YEAR)
 _SEASON_OF_DAY = (_MONTH_OF_DAY + 1) % 12 // 3
 _DAY = "day of the year"
 
