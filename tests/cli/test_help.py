@@ -32,10 +32,15 @@ def command(name):
 def test_every_job_has_a_command_in_a_section_of_the_help_and_of_the_manual(run):
     jobs = {name.replace("_", "-") for name in FUNCTIONS} - {"inverse-transform", "to-cpt"}
     assert set(NAMES) == jobs | {"demo", "info"}
-    assert sorted(" ".join(COMMANDS.values()).split()) == sorted(NAMES)
+    assert sorted(" ".join(COMMANDS.values()).split()) == sorted({*NAMES, "compile"})
     listing, manual = run("--help").output, PAGE.read_text()
     assert [n for n in NAMES if f"\n  {n} " not in listing or f"`{n}`" not in manual] == []
     assert xqr.__version__ in run("--version").output
+
+
+def test_the_list_of_commands_has_the_summary_of_each(run):
+    listing = " ".join(run("--help").output.split())
+    assert [n for n in NAMES if f"{n} {command(n).get_short_help_str(100)}" not in listing] == []
 
 
 @pytest.mark.parametrize("name", NAMES)

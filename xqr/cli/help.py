@@ -1,8 +1,12 @@
 """Sorts the commands, and each command's options, into the sections of ``--help``."""
 
+import ast
 from collections.abc import Mapping
+from importlib.resources import files
 
 import click
+
+from xqr.cli import commands
 
 Sections = Mapping[str, str]
 
@@ -15,6 +19,7 @@ COMMANDS: Sections = {
         "skill verify extremes validate extrapolation slope-difference compare-downscaling "
         "choose-outreach memory-extent"
     ),
+    "Set up": "compile",
 }
 _OPTIONS: Sections = {
     "Selecting and reading": (
@@ -22,6 +27,15 @@ _OPTIONS: Sections = {
     ),
     "Writing and running": "out plot overwrite threads scheduler",
 }
+
+
+def summary_of(command: str) -> str:
+    """Return the first sentence of a command's docstring. To import it would load xarray."""
+    name = command.replace("-", "_")
+    module = ast.parse(files(commands).joinpath(f"{name}.py").read_bytes())
+    functions = {node.name: node for node in module.body if isinstance(node, ast.FunctionDef)}
+    docstring = ast.get_docstring(functions[name])
+    return click.Command(command, help=docstring).get_short_help_str(100)
 
 
 def write_sections(

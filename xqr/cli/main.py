@@ -12,10 +12,10 @@ from typing import Any
 import click
 
 from xqr.cli import commands
-from xqr.cli.help import COMMANDS, write_sections
+from xqr.cli.help import COMMANDS, summary_of, write_sections
 from xqr.cli.signals import stop_on_signals
 from xqr.core.errors import InputError, printable
-from xqr.core.model import VERSION
+from xqr.core.version import VERSION
 
 _KEYWORD = re.compile(r"\b(\w+)=(?:'([^']*)'|(True|False)|(-?\d+(?:\.\d+)?|None))?(?=[\s;,.]|$)")
 _WITH_NUMBERS = ("lag", "floor", "harmonics", "confidence")
@@ -58,8 +58,7 @@ class _Commands(click.Group):
         return getattr(import_module(f"{commands.__name__}.{name}"), name)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        found = {name: self.get_command(ctx, name) for name in self.list_commands(ctx)}
-        rows = {k: (k, command.get_short_help_str(100)) for k, command in found.items() if command}
+        rows = {name: (name, summary_of(name)) for name in self.list_commands(ctx)}
         write_sections(formatter, rows, COMMANDS, "Commands")
 
     def _known_options(self, ctx: click.Context) -> dict[str | None, click.Option]:

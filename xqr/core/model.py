@@ -1,7 +1,6 @@
 """The format of models and results: the only module that reads or writes their attributes."""
 
 from collections.abc import Collection, Hashable, Mapping
-from importlib.metadata import version
 from itertools import pairwise
 from numbers import Real
 from typing import Any, TypeAlias, TypeGuard
@@ -14,8 +13,7 @@ from xqr.core.errors import InputError, listed
 from xqr.core.settings import FORMAT, Settings, read_settings, without_traits, write_settings
 from xqr.core.status import Status, describe_status, warn_of_status
 from xqr.core.units import ANOMALY
-
-VERSION = version("xarray-qr")
+from xqr.core.version import VERSION
 
 # True of the stored input, but not of anything computed from it.
 _STALE_ON_COORDS = ("bounds", "climatology", "actual_range", "_FillValue", "missing_value")

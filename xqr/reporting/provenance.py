@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xqr.core.model import VERSION, read_model
+from xqr.core.model import read_model
 from xqr.core.reading.origins import file_names
 from xqr.core.settings import Settings
 from xqr.core.status import Status
 from xqr.core.subject import subject_of, timeline_of
 from xqr.core.time.groups import LAYERS
 from xqr.core.time.periods import span_years
+from xqr.core.version import VERSION
 from xqr.methods.mos.sources import model_name
 from xqr.regression.design import as_list
 from xqr.reporting.page import Page
