@@ -29,22 +29,6 @@ _CACHE_BYTES = 2**20  # the library's own 64 MB for each variable add up over ma
 _handles: dict[Path, weakref.WeakSet["Handle"]] = {}
 
 
-def _require_unlocked(path: Path, label: str) -> None:
-    """Refuse a file that HDF5 has locked for writing. It would only report an "HDF error"."""
-    if sys.platform == "win32" or os.environ.get("HDF5_USE_FILE_LOCKING") in ("FALSE", "0"):
-        return
-    import fcntl
-
-    with suppress(OSError), path.open("rb") as file:  # some file systems have no locks
-        try:
-            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(
-                f"{label} is locked by a program that has it open for writing; close it there, "
-                "or wait until it is written"
-            ) from None
-
-
 def _has_strings(group: Any) -> bool:
     own = any(variable.dtype is str for variable in group.variables.values())
     return own or any(map(_has_strings, group.groups.values()))
@@ -105,10 +89,27 @@ class Handle:
         self._lock = NETCDF_LOCK  # on a worker, xarray's arrays use its copy and not the local one
         self._one_of_many = one_of_many
         self._stays_open = True
+        self.cache_bytes = _CACHE_BYTES if one_of_many else netCDF4.get_chunk_cache()[0]
         opener: Any = _with_small_caches if one_of_many else netCDF4.Dataset
         self._manager = xr.backends.CachingFileManager(
             opener, path, mode="r", lock=self._lock, manager_id=version_of(path)
         )
+
+    def require_unlocked(self) -> None:
+        """Refuse a file that HDF5 has locked for writing. It would only report an "HDF error"."""
+        if sys.platform == "win32" or os.environ.get("HDF5_USE_FILE_LOCKING") in ("FALSE", "0"):
+            return
+        import fcntl
+
+        # Some file systems have no locks.
+        with suppress(OSError), self._path.open("rb") as file:
+            try:
+                fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise InputError(
+                    f"{self._label} is locked by a program that has it open for writing; close it "
+                    "there, or wait until it is written"
+                ) from None
 
     @contextmanager
     def briefly(self) -> Iterator[Any]:
@@ -119,7 +120,7 @@ class Handle:
             for other in list(earlier):
                 other._manager.close(needs_lock=False)
             earlier.add(self)
-            _require_unlocked(self._path, self._label)
+            self.require_unlocked()
             with _apart_from_others(self._path) as file:
                 # A handle that stays would let the user's own ones crash, and so is worth it only
                 # for a file that is opened by itself.
@@ -130,7 +131,7 @@ class Handle:
     def kept(self) -> Iterator[Any]:
         """Yield the cached handle, for reading numbers."""
         with self._lock:
-            _require_unlocked(self._path, self._label)
+            self.require_unlocked()
             try:
                 with self._manager.acquire_context(needs_lock=False) as file:
                     yield file

@@ -11,6 +11,7 @@ from xqr.core.errors import InputError
 from xqr.core.upstream.of_xarray import Key
 from xqr.io.classic import required_bytes
 from xqr.io.handles import Handle
+from xqr.io.inflate import Compressed
 from xqr.io.source import Contents, GroupError, Source
 from xqr.io.stored import Undecoded, Watch, inherited, is_small, require_data, watched
 
@@ -45,7 +46,13 @@ def _store(file: Any, group: str | None) -> Any:
     return xr.backends.NetCDF4DataStore(manager, group, mode="r", lock=False)
 
 
-def _values(handle: Handle, group: str | None, name: str, key: Key) -> np.ndarray:
+def _values(
+    handle: Handle, group: str | None, name: str, compressed: Compressed | None, key: Key
+) -> np.ndarray:
+    if compressed is not None:
+        handle.require_unlocked()
+        if (values := compressed.read(key, handle.cache_bytes)) is not None:
+            return values
     with handle.kept() as file:
         store = _store(file, group)
         return store.open_store_variable(name, store.ds.variables[name])[key].values
@@ -95,7 +102,8 @@ def _undecoded(source: Source, watch: Watch, handle: Handle) -> tuple[Undecoded,
                 with watch.reading(f"at its variable {name!r}"):
                     stored.variables[name] = variable.load()
             else:
-                values = partial(_values, handle, home, name)
+                compressed = Compressed.of(watch.path, home, name, variable)
+                values = partial(_values, handle, home, name, compressed)
                 stored.variables[name] = watched(watch, name, variable, values)
     if not small:
         handle.hold()
