@@ -4,6 +4,7 @@ import os
 import signal
 
 import dask
+import numpy as np
 import pytest
 import xarray as xr
 from click.testing import CliRunner
@@ -73,11 +74,8 @@ def test_a_result_made_before_the_client_still_computes(cluster, yearly_files, m
 
 
 def test_workers_without_a_shared_disk_are_told_apart_from_lost_data(tmp_path):
-    with (
-        pytest.raises(xqr.InputError, match="create the dask Client before"),
-        staging._SharedFolder(tmp_path / "elsewhere").at(0, 0, writing=False),
-    ):
-        pass
+    with pytest.raises(xqr.InputError, match="create the dask Client before"):
+        staging._SharedFolder(tmp_path / "elsewhere").read((0,), 0, np.empty(1))
 
 
 class Killer(distributed.WorkerPlugin):
@@ -95,7 +93,7 @@ class Killer(distributed.WorkerPlugin):
             os.kill(os.getpid(), signal.SIGKILL)
 
 
-@pytest.mark.parametrize("word", ["transfer", "Job"], ids=["reading", "fitting"])
+@pytest.mark.parametrize("word", ["transfer", "xqr-block"], ids=["reading", "fitting"])
 def test_the_command_survives_a_killed_worker(word, cluster, yearly_files, monthly, tmp_path):
     words = ["trend", yearly_files, "-q", "0.9", "-o", str(tmp_path / "out.nc")]
     with distributed.Client(cluster, set_as_default=False) as client:

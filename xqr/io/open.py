@@ -10,6 +10,7 @@ import xarray as xr
 
 from xqr.core.arguments import check_choice
 from xqr.core.chunked.chunks import slab_chunks
+from xqr.core.chunked.packed import with_codes
 from xqr.core.errors import InputError, listed, warn, warning_once
 from xqr.core.model import is_model
 from xqr.core.reading.variables import tidy
@@ -20,7 +21,7 @@ from xqr.io.formats import known
 from xqr.io.join import Keep
 from xqr.io.paths import Paths, expand
 from xqr.io.source import Contents, GroupError, NoDataError, Source, UnknownFormatError, version_of
-from xqr.io.stored import SMALL_BYTES
+from xqr.io.stored import SMALL_BYTES, UNDECODED
 
 Chunks: TypeAlias = Mapping[Any, Any] | int | Literal["auto"] | None
 
@@ -61,7 +62,12 @@ def _prepare(raw: xr.Dataset, source: Source, name: str, chunks: Chunks) -> xr.D
     stored = [variable for variable in variables if not is_loaded(variable)]
     large = any(variable.nbytes > _LAZY_BYTES for variable in stored)
     lazy = chunks is not None or large or (source.lazy and bool(stored))
+    undecoded = raw.encoding.pop(UNDECODED, {})
     data = _lazily(raw, source, name, chunks) if lazy else raw.copy()
+    for key in undecoded.keys() & data.data_vars.keys() if lazy else ():
+        variable = data.variables[key]
+        if variable.chunks:
+            variable.data = with_codes(variable.data, undecoded[key])
     if is_model(data):
         return data
     try:

@@ -19,6 +19,7 @@ from xqr.core.upstream.of_xarray import Key, read_on_demand
 from xqr.io.source import GroupError, Source, version_of
 
 SMALL_BYTES = 2**24  # a file with no more than this is read at once, and then no longer needed
+UNDECODED = "undecoded"  # in a reader's encoding: the variables as they are stored
 
 _MARK_NAMES = ("missing_value", "FillValue", "_Fillvalue", "fill_value", "missing", "undef")
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -25,6 +25,11 @@ def chunk_bytes(total: float = 0) -> int:
     """
     share = min(2**31, memory_limit()) / (12 * thread_count())
     return int(max(min(_CHUNK_BYTES, share), math.sqrt(total * _SHORTEST_READ), 1))
+
+
+def has_short_pieces(array: Any, n_blocks: int) -> bool:
+    """Return whether a dask array's chunks, each cut for so many blocks, are slow to stage."""
+    return array.nbytes / array.npartitions / n_blocks < 2 * _SHORTEST_READ
 
 
 def _even_parts(size: int, count: int) -> list[int]:

@@ -1,6 +1,7 @@
 """The dask side of the block runner."""
 
 import math
+import operator
 from collections.abc import Callable, Collection, Hashable, Sequence
 from functools import partial
 from typing import Any
@@ -9,8 +10,9 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.chunked.barrier import in_step
-from xqr.core.chunked.chunks import Chunks, chunk_bytes, merge, slab_chunks, split
+from xqr.core.chunked.chunks import Chunks, chunk_bytes, has_short_pieces, merge, slab_chunks, split
 from xqr.core.chunked.cluster import cluster_client
+from xqr.core.chunked.packed import as_packed
 from xqr.core.chunked.staging import stage, stagings
 from xqr.core.memory import memory_limit, require_memory
 from xqr.core.upstream.of_dask import renew_threads_after_forks
@@ -21,6 +23,14 @@ renew_threads_after_forks()
 
 def _is_small(array: Any) -> bool:
     return array.nbytes <= 4 * chunk_bytes()
+
+
+def _staged(array: Any, chunks: Chunks) -> Any:
+    """Stage an array. Joining its chunks first costs a copy, which only short pieces repay."""
+    if has_short_pieces(array, math.prod(map(len, chunks))):
+        most = chunk_bytes(array.nbytes) / array.itemsize
+        array = array.rechunk(merge(array.chunks, most), method="tasks")
+    return stage(array, chunks)
 
 
 def _whole_along(array: Any, axes: Collection[int]) -> Any:
@@ -36,11 +46,13 @@ def _whole_along(array: Any, axes: Collection[int]) -> Any:
         return array.rechunk(dict.fromkeys(axes, -1))  # a column of chunks fits as it is
     cut = iter(split(tuple((array.shape[axis],) for axis in others), most / series))
     chunks = tuple((n,) if axis in axes else next(cut) for axis, n in enumerate(array.shape))
-    slabs = array.rechunk(merge(array.chunks, most), method="tasks")
-    if cluster_client() is None:
-        return stage(slabs, chunks)
-    # Workers may share no disk, and may die. Dask's own shuffle copes with both.
-    return slabs.rechunk(chunks, method=dask.config.get("array.rechunk.method", None) or "p2p")
+    if cluster_client() is not None:
+        # Workers may share no disk, and may die. Dask's own shuffle copes with both.
+        slabs = array.rechunk(merge(array.chunks, most), method="tasks")
+        return slabs.rechunk(chunks, method=dask.config.get("array.rechunk.method", None) or "p2p")
+    if (packed := as_packed(array, axes)) is not None:
+        return packed.unpack(_staged(packed.codes, chunks))
+    return _staged(array, chunks)
 
 
 def in_slabs(array: xr.DataArray, beyond: float | None = None) -> xr.DataArray:
@@ -78,13 +90,42 @@ def _cell_chunks(arrays: Sequence[Any], n_dims: int, output_bytes: int) -> Chunk
     return split(chunks, 2.5 * chunk_bytes(cell_bytes * math.prod(cells)) / max(cell_bytes, 1))
 
 
-def _only(function: Callable[..., tuple[np.ndarray, ...]], *arrays: np.ndarray) -> np.ndarray:
-    return function(*arrays)[0]
+def _on_blocks(function: Callable[..., tuple[np.ndarray, ...]], *blocks: Any) -> Any:
+    """Call a function on blocks, which dask has put in a list for each of their own axes."""
+    arrays = []
+    for block in blocks:
+        while isinstance(block, list):
+            (block,) = block
+        arrays.append(block)
+    return function(*arrays)
 
 
-def _signature(prefix: str, shapes: Sequence[tuple[int, ...]]) -> str:
-    axes = ([f"{prefix}{i}_{k}" for k in range(len(shape))] for i, shape in enumerate(shapes))
-    return ",".join(f"({','.join(names)})" for names in axes)
+def _apply(
+    function: Callable[..., tuple[np.ndarray, ...]],
+    arrays: Sequence[Any],
+    n_dims: int,
+    shapes: Sequence[tuple[int, ...]],
+    dtypes: Sequence[np.dtype],
+) -> tuple[Any, ...]:
+    """Do as dask's `apply_gufunc`, which would first copy every block."""
+    import dask.array as da
+
+    cells = [f"cell {axis}" for axis in range(n_dims)]
+    operands: list[Any] = []
+    for k, array in enumerate(arrays):
+        own = [f"own {k} {axis}" for axis in range(n_dims, array.ndim)]
+        operands += [array, (*cells, *own)]
+    task = partial(_on_blocks, function)
+    joint = da.blockwise(task, cells, *operands, token="xqr-block", meta=np.empty((0,) * n_dims))
+    results = []
+    for k, (shape, dtype) in enumerate(zip(shapes, dtypes, strict=True)):
+        new = {f"new {axis}": size for axis, size in enumerate(shape)}
+        axes = (*cells, *new)
+        meta = np.empty((0,) * len(axes), dtype)
+        results.append(
+            da.blockwise(operator.getitem, axes, joint, cells, k, None, new_axes=new, meta=meta)
+        )
+    return tuple(results)
 
 
 def map_chunks(
@@ -121,14 +162,5 @@ def map_chunks(
         math.prod(array.shape[:n_dims]) == 1 or (_is_small(array) and not stagings(array))
         for array in arrays
     ]
-    single = len(shapes) == 1
-    results = da.apply_gufunc(
-        partial(_only, function) if single else function,
-        f"{_signature('i', [array.shape[n_dims:] for array in arrays])}->{_signature('o', shapes)}",
-        *map(whole_series, in_step(arrays, small)),
-        output_sizes={
-            f"o{i}_{k}": n for i, shape in enumerate(shapes) for k, n in enumerate(shape)
-        },
-        meta=np.empty(0, dtypes[0]) if single else tuple(np.empty(0, dtype) for dtype in dtypes),
-    )
-    return (results,) if single else tuple(results)
+    operands = [whole_series(array) for array in in_step(arrays, small)]
+    return _apply(function, operands, n_dims, shapes, dtypes)

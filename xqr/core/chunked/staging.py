@@ -1,24 +1,22 @@
-"""Rechunks a dask array through a temporary file, so that each source chunk is read once.
+"""Rechunks a dask array through temporary files, so that each source chunk is read once.
 
 An archive comes in slabs of a few times at all cells, and a fit needs all times at a few cells.
 Every slab is cut into the pieces that the blocks of cells need, and those are written out; a block
 is then put together from its piece of each slab. Both steps are tasks of the array's graph.
 """
 
-import math
 import os
 import secrets
 import tempfile
 import threading
 import weakref
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
 from pathlib import Path
-from typing import IO, Any, Self
+from typing import IO, Any, NamedTuple, Self
 
 import numpy as np
 
@@ -28,24 +26,54 @@ from xqr.core.errors import InputError
 from xqr.core.upstream.of_dask import layer_names
 
 Index = tuple[int, ...]
-Box = Sequence[range]
 
 STAGED = "xqr-staged-"
 
 
-class _OneFile:
+def _write(file: IO[bytes], pieces: Iterable[np.ndarray]) -> None:
+    for piece in pieces:
+        file.write(piece.data)
+    file.flush()
+
+
+def _read(file: Any, offset: int, piece: np.ndarray) -> None:
+    file.seek(offset)
+    if file.readinto(piece.data) != piece.nbytes:
+        raise OSError("the staged data was cut short")
+
+
+class _UnnamedFile:
     """A file without a name, which the system frees however the process ends."""
 
     def __init__(self, folder: Path) -> None:
-        self._file = tempfile.TemporaryFile(prefix="xqr-", dir=folder)  # noqa: SIM115
-        self._lock = threading.Lock()
-        weakref.finalize(self, self._file.raw.close)
+        self.file = tempfile.TemporaryFile(prefix="xqr-", dir=folder)  # noqa: SIM115
+        self.lock = threading.Lock()
+        weakref.finalize(self, self.file.raw.close)
 
-    @contextmanager
-    def at(self, slab: int, offset: int, writing: bool) -> Iterator[IO[bytes]]:
-        with self._lock:
-            self._file.seek(slab + offset)
-            yield self._file
+
+class _OwnFiles:
+    """A file for each thread that is writing, so that none waits, and each grows at its end."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._idle: list[_UnnamedFile] = []
+        self._places: dict[Index, tuple[_UnnamedFile, int]] = {}
+
+    def write(self, slab: Index, pieces: Iterable[np.ndarray]) -> None:
+        try:
+            own = self._idle.pop()
+        except IndexError:
+            own = _UnnamedFile(self._folder)
+        with own.lock:
+            start = own.file.seek(0, os.SEEK_END)
+            _write(own.file, pieces)
+        self._places[slab] = own, start
+        self._idle.append(own)
+
+    def read(self, slab: Index, offset: int, piece: np.ndarray) -> None:
+        own, start = self._places[slab]
+        with own.lock:
+            _read(own.file, start + offset, piece)
 
 
 @dataclass(frozen=True)
@@ -54,23 +82,28 @@ class _SharedFolder:
 
     path: Path
 
-    @contextmanager
-    def at(self, slab: int, offset: int, writing: bool) -> Iterator[IO[bytes]]:
-        name = self.path / str(slab)
-        if writing:
-            self.path.mkdir(mode=0o700, exist_ok=True)
-            name.touch()
-        elif not name.exists():
+    def _name(self, slab: Index) -> Path:
+        return self.path / "-".join(map(str, slab))
+
+    def write(self, slab: Index, pieces: Iterable[np.ndarray]) -> None:
+        self.path.mkdir(mode=0o700, exist_ok=True)
+        name = self._name(slab)
+        name.touch()
+        with name.open("r+b") as file:  # a task that runs again must not empty it for its readers
+            _write(file, pieces)
+
+    def read(self, slab: Index, offset: int, piece: np.ndarray) -> None:
+        name = self._name(slab)
+        if not name.exists():
             raise InputError(
                 f"the workers do not share {self.path.parent}; create the dask Client before "
                 "calling xqr, so that they exchange the data among themselves"
             )
-        with name.open("r+b") as file:
-            file.seek(offset)
-            yield file
+        with name.open("rb") as file:
+            _read(file, offset, piece)
 
 
-_Store = _OneFile | _SharedFolder
+_Store = _OwnFiles | _SharedFolder
 
 
 class _Opener:
@@ -82,46 +115,48 @@ class _Opener:
     def __init__(self, folder: Path) -> None:
         self._shared = _SharedFolder(folder / f"xqr-{secrets.token_hex(8)}")
         self._lock = threading.Lock()
-        # Only the tasks' results keep the file alive, so it goes when the computation ends.
-        self._by_process: weakref.WeakValueDictionary[int, _OneFile] = weakref.WeakValueDictionary()
+        # Only the tasks' results keep the files alive, so they go when the computation ends.
+        self._by_process = weakref.WeakValueDictionary[int, _OwnFiles]()
 
     def __call__(self) -> _Store:
         with self._lock:
             if (store := self._by_process.get(os.getpid())) is None:
-                store = self._by_process[os.getpid()] = _OneFile(self._shared.path.parent)
+                store = self._by_process[os.getpid()] = _OwnFiles(self._shared.path.parent)
             return store
 
     def __reduce__(self) -> tuple[Any, ...]:
         return partial, (_SharedFolder, scratch.claim(self._shared.path))
 
 
-def _offset(part: Box, whole: Box) -> int:
-    """Count the values before `part`, where `whole` is stored part by part in C order."""
-    return sum(
-        math.prod(map(len, part[:k])) * (a.start - b.start) * math.prod(map(len, whole[k + 1 :]))
-        for k, (a, b) in enumerate(zip(part, whole, strict=True))
-    )
+class _Overlap(NamedTuple):
+    """What a chunk shares, along one axis, with a chunk of another chunking."""
+
+    own: slice  # within the chunk
+    other: int  # the other's number,
+    start: int  # where the overlap starts within it,
+    length: int  # and its whole length
 
 
-def _box(grid: list[list[int]], index: Index) -> Box:
-    return [range(axis[i], axis[i + 1]) for axis, i in zip(grid, index, strict=True)]
+def _overlaps(own: list[int], number: int, others: list[int]) -> list[_Overlap]:
+    """Return the overlaps of one chunk along an axis, given the edges of both chunkings."""
+    start, stop = own[number : number + 2]
+    found = []
+    for k in range(bisect_right(others, start) - 1, bisect_left(others, stop)):
+        first = max(start, others[k])
+        last = min(stop, others[k + 1])
+        inside = slice(first - start, last - start)
+        found.append(_Overlap(inside, k, first - others[k], others[k + 1] - others[k]))
+    return found
 
 
-def _pieces(box: Box, grid: list[list[int]]) -> Iterator[tuple[Box, Box]]:
-    """Yield each chunk of `grid` that overlaps `box`, with the overlap."""
-    along = [
-        range(bisect_right(axis, run.start) - 1, bisect_left(axis, run.stop))
-        for axis, run in zip(grid, box, strict=True)
-    ]
-    for index in product(*along):
-        other = _box(grid, index)
-        pairs = zip(box, other, strict=True)
-        yield other, [range(max(a.start, b.start), min(a.stop, b.stop)) for a, b in pairs]
-
-
-def _within(part: Box, whole: Box) -> tuple[slice, ...]:
-    pairs = zip(part, whole, strict=True)
-    return tuple(slice(a.start - b.start, a.stop - b.start) for a, b in pairs)
+def _offset(overlaps: Iterable[_Overlap]) -> int:
+    """Count the values before a piece, in a slab that is stored piece by piece in C order."""
+    offset = 0
+    size = 1
+    for own, _, start, length in overlaps:
+        offset = offset * length + size * start
+        size *= own.stop - own.start
+    return offset
 
 
 @dataclass(frozen=True)
@@ -136,33 +171,29 @@ class _Layout:
     def between(cls, old: Chunks, new: Chunks, dtype: np.dtype) -> Self:
         return cls([*map(edges, old)], [*map(edges, new)], dtype)
 
-    def _place(self, slab: Box, piece: Box) -> tuple[int, int]:
-        whole, size = [range(axis[-1]) for axis in self.slabs], self.dtype.itemsize
-        return size * _offset(slab, whole), size * _offset(piece, slab)
-
     def put(self, opener: _Opener, values: np.ndarray, index: Index) -> _Store:
-        store, slab = opener(), _box(self.slabs, index)
-        for _, piece in _pieces(slab, self.blocks):
-            part = np.ascontiguousarray(values[_within(piece, slab)], self.dtype)
-            try:
-                with store.at(*self._place(slab, piece), writing=True) as file:
-                    file.write(part.data)
-                    file.flush()
-            except OSError as error:
-                raise InputError(
-                    f"staging the data failed ({error}); {scratch.ELSEWHERE}"
-                ) from error
+        store = opener()
+        along = map(_overlaps, self.slabs, index, self.blocks)
+        places = product(*([overlap.own for overlap in axis] for axis in along))
+        try:
+            store.write(index, (np.ascontiguousarray(values[at], self.dtype) for at in places))
+        except OSError as error:
+            raise InputError(f"staging the data failed ({error}); {scratch.ELSEWHERE}") from error
         return store
 
-    def get(self, store: Any, index: Index) -> np.ndarray:
-        block = _box(self.blocks, index)
-        values = np.empty([*map(len, block)], self.dtype)
-        for slab, piece in _pieces(block, self.slabs):
-            part = np.empty([*map(len, piece)], self.dtype)
-            with store.at(*self._place(slab, piece), writing=False) as file:
-                if file.readinto(part.data) != part.nbytes:
-                    raise OSError("the staged data was cut short")
-            values[_within(piece, block)] = part
+    def get(self, store: _Store, index: Index) -> np.ndarray:
+        shape = [axis[k + 1] - axis[k] for axis, k in zip(self.blocks, index, strict=True)]
+        values = np.empty(shape, self.dtype)
+        for overlaps in product(*map(_overlaps, self.blocks, index, self.slabs)):
+            at, slab, _, _ = zip(*overlaps, strict=True)
+            offset = _offset(overlaps) * self.dtype.itemsize
+            place = values[at]
+            if place.flags.c_contiguous:  # as when time comes first
+                store.read(slab, offset, place)
+            else:
+                piece = np.empty(place.shape, self.dtype)
+                store.read(slab, offset, piece)
+                place[...] = piece
         return values
 
 

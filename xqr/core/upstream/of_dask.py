@@ -33,6 +33,56 @@ def task_of(array: Any, name: str) -> Any:
     return Delayed(name, array.__dask_graph__().cull_layers([name]), layer=name)
 
 
+def with_note(array: Any, key: str, note: Any) -> Any:
+    """Return the same dask array, with a note that every array made from it will carry too.
+
+    No task needs the note, so it is dropped when the array is computed or persisted.
+    """
+    import dask.array as da
+    from dask.highlevelgraph import HighLevelGraph
+    from dask.task_spec import DataNode
+
+    own = HighLevelGraph.from_collections(key, {key: DataNode(key, note)})
+    graph = HighLevelGraph.merge(array.__dask_graph__(), own)
+    return da.Array(graph, array.name, array.chunks, meta=array)
+
+
+def note_of(array: Any, key: str) -> Any:
+    """Return what `with_note` has left, or None."""
+    layer = array.__dask_graph__().layers.get(key)
+    return None if layer is None else layer[key].value
+
+
+def cut_from(array: Any, index: tuple[int, ...]) -> tuple[Any, list[tuple[Any, ...]]]:
+    """Trace a chunk back through joins and plain slices.
+
+    Return the key of the chunk that it was cut from, and the cuts in their order.
+    """
+    from dask.array.chunk import getitem
+    from dask.task_spec import Alias, Task, TaskRef
+
+    layers = array.__dask_graph__().layers
+    key: Any = (array.name, *index)
+    cuts: list[tuple[Any, ...]] = []
+    # A layer that is not written out yet computes something, and is costly to look into.
+    while isinstance(key, tuple) and key[0] in layers and layers[key[0]].is_materialized():
+        task = layers[key[0]].get(key)
+        if isinstance(task, Alias):
+            key = task.target
+        elif isinstance(task, tuple) and task and isinstance(task[0], str):
+            key = task
+        elif isinstance(task, Task) and task.func is getitem:
+            source, cut = task.args
+            is_plain = isinstance(cut, tuple) and all(isinstance(c, int | slice) for c in cut)
+            if not (is_plain and isinstance(source, TaskRef)):
+                break
+            cuts.insert(0, cut)
+            key = source.key
+        else:
+            break
+    return key, cuts
+
+
 def _run(key: Any, task: Any, needs: Sequence[Any], *values: Any) -> Any:
     """Run a task of any form, given the values of the keys that it knows. The rest is the gate."""
     from dask.core import get

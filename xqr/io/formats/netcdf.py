@@ -13,7 +13,7 @@ from xqr.io.classic import required_bytes
 from xqr.io.handles import Handle
 from xqr.io.inflate import Compressed
 from xqr.io.source import Contents, GroupError, Source
-from xqr.io.stored import Undecoded, Watch, inherited, is_small, require_data, watched
+from xqr.io.stored import UNDECODED, Undecoded, Watch, inherited, is_small, require_data, watched
 
 NAME = "NetCDF"
 
@@ -119,6 +119,6 @@ def read(source: Source) -> Contents:
             _require_whole(source)
         stored, encoding = _undecoded(source, watch, handle)
         data = stored.decode(source)
-    data.encoding = encoding
+    data.encoding = encoding | {UNDECODED: stored.variables}
     data.set_close(handle.close)
     return {source.group or "": data}
