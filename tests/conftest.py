@@ -1,6 +1,8 @@
 """Settings and fixtures that every test shares."""
 
+import logging
 import os
+import subprocess
 import sys
 from pathlib import Path
 
@@ -10,6 +12,8 @@ from hypothesis import HealthCheck, settings
 import xqr
 
 os.environ["MPLBACKEND"] = "agg"
+# Tests are small jobs, which would otherwise run uncompiled. Subprocesses inherit this.
+os.environ["XQR_ALWAYS_COMPILE"] = "1"
 
 settings.register_profile(
     "seeded",
@@ -19,6 +23,25 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """Compile once before xdist starts its workers, which would each compile everything."""
+    if config.getoption("numprocesses", None) and not hasattr(config, "workerinput"):
+        subprocess.run([sys.executable, "-m", "xqr", "compile"], check=True, cwd=config.rootpath)
+
+
+@pytest.fixture(autouse=True)
+def _nothing_is_left_to_compile(pytestconfig):
+    """After `xqr compile`, fail a test that passes a kernel other types than it was built for."""
+    notices = []
+    handler = logging.Handler()
+    handler.emit = lambda record: notices.append(record.getMessage())
+    logging.getLogger("xqr.compile").addHandler(handler)
+    yield
+    logging.getLogger("xqr.compile").removeHandler(handler)
+    if hasattr(pytestconfig, "workerinput"):
+        assert not notices
 
 
 @pytest.fixture(scope="session")

@@ -25,7 +25,7 @@ import numpy as np
 from xqr.kernels.reference import fold_quantiles, training_quantiles
 
 median = fold_quantiles([[5, 1, 3]], [0.5], np.ones((1, 3), bool)).item()
-print(median, bool(training_quantiles.stats.cache_hits))
+print(median, bool(training_quantiles.compiled.stats.cache_hits))
 """
 
 

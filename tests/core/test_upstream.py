@@ -81,4 +81,4 @@ def test_an_array_can_be_made_to_wait():
 
 
 def test_numba_caches_through_the_checked_files():
-    assert isinstance(training_quantiles._cache._cache_file, jit._CheckedFiles)
+    assert isinstance(training_quantiles.compiled._cache._cache_file, jit._CheckedFiles)

@@ -12,6 +12,7 @@ from xqr.kernels.jit import Floats, Ints, inlined, kernel
 
 CODES = 256  # of a recorded level, where 0 is a gap
 _TILE = 256
+_TIE = 1e-11  # of a cell's largest value: a fit passes through some values, but for rounding
 _MODULUS, _MULTIPLIER = 2**31 - 1, 48271  # Lehmer's generator, which cannot overflow
 
 
@@ -69,11 +70,14 @@ def _segment(scale: Scale, passed: int) -> tuple[int, int]:
 
 
 @inlined
-def _logit_of(value: float, lines: Floats, row: int, scale: Scale, passed: int) -> float:
+def _logit_of(
+    value: float, lines: Floats, row: int, scale: Scale, passed: int, tie: float
+) -> float:
     low, high = _segment(scale, passed)
     rise = lines[high, row] - lines[low, row]
-    if rise <= 0:  # a tail without a slope: the value is on it, or as far out as any can be
-        return scale.logits[high] + 1e6 * np.sign(value - lines[high, row])
+    if rise <= tie:  # a tail without a slope: the value is on it, or as far out as any can be
+        beyond = value - lines[high, row]
+        return scale.logits[high] + 1e6 * np.sign(beyond) * (abs(beyond) > tie)
     share = (value - lines[low, row]) / rise
     return scale.logits[low] + share * (scale.logits[high] - scale.logits[low])
 
@@ -91,19 +95,22 @@ def find_logits(
     for cell in range(cells):
         own, values = lines[cell], y[cell]
         state = 1 + seed % (_MODULUS - 1)
+        tie = 0.0
         for i in range(n):
             below[i] = reached[i] = 0
+            if _TIE * abs(values[i]) > tie:
+                tie = _TIE * abs(values[i])
             if i and values[i] > values[i - 1]:
                 state = 1 + (state * _MULTIPLIER + i) % (_MODULUS - 1)
         for k in range(levels):
             for i in range(n):
-                below[i] += own[k, i] < values[i]
-                reached[i] += own[k, i] <= values[i]
+                below[i] += own[k, i] < values[i] - tie
+                reached[i] += own[k, i] <= values[i] + tie
         for i in range(n):
             if np.isnan(values[i]) or np.isnan(own[levels - 1, i]):
                 out[cell, i] = np.nan
                 continue
-            logit = _logit_of(values[i], own, i, scale, reached[i])
+            logit = _logit_of(values[i], own, i, scale, reached[i], tie)
             on_floor = values[i] <= floor[cell]
             if on_floor or reached[i] > below[i] + 1:
                 state = state * _MULTIPLIER % _MODULUS

@@ -191,12 +191,21 @@ def lagged_sums(
                 correlation *= phi[cell]
 
 
+def rank_correlation(y: Floats, counts: Ints, scores: Floats, which: Ints) -> Floats:
+    """Return each cell's lag-one correlation of scores[which[cell], rank of the row].
+
+    `y` is (cell, row), and `counts` says how many of a cell's rows are not gaps.
+    """
+    order = np.argsort(y, axis=1)
+    order, counts, which = (np.require(a, np.int64, ["C", "W"]) for a in (order, counts, which))
+    found = np.empty(len(y))
+    serial_correlation(order, counts, plain(scores), which, found)
+    return found
+
+
 @kernel
 def serial_correlation(order: Ints, counts: Ints, scores: Floats, which: Ints, out: Floats) -> None:
-    """Find each cell's lag-one correlation of scores[which[cell], rank of the row].
-
-    `order` (cell, row) sorts the rows, with the gaps after the first `counts`.
-    """
+    """Fill the result of `rank_correlation`. `order` sorts each cell's rows, with the gaps last."""
     by_row = np.empty(order.shape[1])
     for cell in range(len(order)):
         for rank in range(len(by_row)):
@@ -207,4 +216,4 @@ def serial_correlation(order: Ints, counts: Ints, scores: Floats, which: Ints, o
                 products += previous * score
                 squares += score * score
                 previous = score
-        out[cell] = products / squares
+        out[cell] = products / squares if squares > 0 else np.nan

@@ -155,12 +155,11 @@ def _lag_one(residual: Floats, n_obs: Ints) -> Floats:
     """Return the lag-one correlation of the residuals' normal scores, without its bias."""
     from scipy.special import ndtri
 
-    from xqr.kernels.ranks import serial_correlation
+    from xqr.kernels.ranks import rank_correlation
 
     counts, which = np.unique(n_obs, return_inverse=True)
     scores = ndtri(np.arange(1, residual.shape[1] + 1) / (counts[:, None] + 1))
-    phi = np.empty(len(residual))
-    serial_correlation(np.argsort(residual, axis=1), n_obs, scores, which, phi)
+    phi = rank_correlation(residual, n_obs, scores, which)
     return np.clip(phi + (2 + 5 * phi) / n_obs, 0, _HIGHEST_PHI)
 
 
