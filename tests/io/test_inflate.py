@@ -24,8 +24,8 @@ VALUES = np.random.default_rng(0).integers(0, 999, (12, 9, 10)).astype("f4")
 def library_reads(monkeypatch):
     """Make the smallest file count as large, and list each time that HDF5 is asked for values."""
     monkeypatch.setattr(stored, "SMALL_BYTES", -1)
-    monkeypatch.setattr(inflate, "_SMALLEST_CHUNK", 0)
-    monkeypatch.setattr(inflate, "_SMALLEST_READ", 0)
+    for limit in "_SMALLEST_CHUNK", "_SMALLEST_READ", "_READ_PER_ENTRY":
+        monkeypatch.setattr(inflate, limit, 0)
     monkeypatch.setattr(handles.Handle, "hold", lambda _: None)
     monkeypatch.setattr(netCDF4, "get_chunk_cache", lambda: (0,))
     reads = []

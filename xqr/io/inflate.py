@@ -5,7 +5,8 @@ looks damaged is declined and left to the netCDF library, which so remains the j
 """
 
 import math
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
@@ -21,9 +22,12 @@ from xqr.io.source import version_of
 
 _SMALLEST_CHUNK = 2**13  # below this, Python's time for each chunk outweighs the gain
 _LARGEST_CHUNK = 2**28  # every thread holds a few copies of one
-_SMALLEST_READ = 2**18  # less does not repay reading the index
+_SMALLEST_READ = 2**18  # less does not repay reading the index,
+_READ_PER_ENTRY = 2**7  # nor does less than this for each chunk of the variable
 _CHECKSUM_BYTES = 4
 _RENAMED = "_nc4_non_coord_"  # how NetCDF stores a variable that has the name of a dimension
+
+_indexing = threading.Lock()  # or every thread would read the same index at once
 
 
 def _inflate(data: Any, most: int, itemsize: int) -> Any:
@@ -127,17 +131,29 @@ class Compressed:
     def _chunk_bytes(self) -> int:
         return math.prod(self.chunks) * self.dtype.itemsize
 
+    @property
+    def _grid(self) -> list[int]:
+        return [-(-size // step) for size, step in zip(self.shape, self.chunks, strict=True)]
+
+    def _pays(self, n_values: int, n_chunks: int, cache_bytes: int) -> bool:
+        touched = n_chunks * self._chunk_bytes
+        if touched < max(_SMALLEST_READ, _READ_PER_ENTRY * math.prod(self._grid)):
+            return False
+        # A loop over small parts of the same chunks is served from the library's cache.
+        return touched > cache_bytes or 2 * n_values * self.dtype.itemsize >= touched
+
     def read(self, key: Key, cache_bytes: int) -> np.ndarray | None:
         """Return a selection, or None if the library, with a cache of this size, should read it."""
         wanted = [np.arange(size)[part] for size, part in zip(self.shape, key, strict=True)]
-        count = math.prod(along.size for along in wanted)
-        if not count:
+        n_values = math.prod(along.size for along in wanted)
+        if not n_values:
             return None
         runs = [_runs(np.ravel(w), step) for w, step in zip(wanted, self.chunks, strict=True)]
-        touched = math.prod(map(len, runs)) * self._chunk_bytes
-        # A loop over small parts of the same chunks is served from the library's cache.
-        is_small_part = 2 * count * self.dtype.itemsize < touched <= cache_bytes
-        if touched < _SMALLEST_READ or is_small_part or (index := _index(self)) is None:
+        if not self._pays(n_values, math.prod(map(len, runs)), cache_bytes):
+            return None
+        with _indexing:
+            index = _index(self)
+        if index is None:
             return None
         places = index.places[np.ix_(*([run.chunk for run in along] for along in runs))]
         if not places.all():
@@ -157,16 +173,15 @@ class Compressed:
             data = undo(data, self._chunk_bytes + _CHECKSUM_BYTES, self.dtype.itemsize)
         return np.frombuffer(data, index.dtype).reshape(self.chunks)
 
-    def places(self, stored: Any, origin: int) -> np.ndarray:
-        """Return the `places` of an index, from pyfive's dataset and the start of its addresses."""
-        grid = -(-np.array(self.shape) // self.chunks)
-        places = np.zeros((*grid, 2), np.int64)
-        for corner, chunk in stored.id.index.items():
-            # A chunk may have skipped some of its filters, and a damaged index may say anything.
-            if not chunk.filter_mask and chunk.size < 2 * self._chunk_bytes + 2**10:
-                at = [divmod(start, step) for start, step in zip(corner, self.chunks, strict=True)]
-                if not any(rest for _, rest in at):
-                    places[tuple(k for k, _ in at)] = origin + chunk.byte_offset, chunk.size
+    def places(self, entries: Mapping[tuple[int, ...], Any]) -> np.ndarray:
+        """Return the `places` of an index, from pyfive's entries by the corner of each chunk."""
+        places = np.zeros((*self._grid, 2), np.int64)
+        longest = 2 * self._chunk_bytes + 2**10
+        for corner, entry in entries.items():
+            index, rests = zip(*map(divmod, corner, self.chunks), strict=True)
+            is_plausible = entry.size < longest and not any(rests)
+            if is_plausible and not entry.filter_mask:  # the mask tells of skipped filters
+                places[index] = entry.byte_offset, entry.size
         return places
 
 
@@ -175,7 +190,9 @@ def _index(variable: Compressed) -> _Index | None:
     """Read the index of a variable's chunks; None if it is not stored as NetCDF described it."""
     import pyfive
 
-    with suppress(Exception), pyfive.File(str(variable.path)) as file:
+    with suppress(Exception), variable.path.open("rb") as content, pyfive.File(content) as file:
+        if file.userblock_size:  # pyfive then looks for the index in the wrong place
+            return None
         group = file[variable.group] if variable.group else file
         renamed = _RENAMED + variable.name
         stored = group[renamed if renamed in list(group) else variable.name]
@@ -184,5 +201,5 @@ def _index(variable: Compressed) -> _Index | None:
         found = tuple(stored.shape), tuple(stored.chunks), dtype.newbyteorder("=")
         if found == (variable.shape, variable.chunks, variable.dtype.newbyteorder("=")):
             steps = [_UNDO[step["filter_id"]] for step in reversed(stored.id.filter_pipeline)]
-            return _Index(dtype, steps, variable.places(stored, file.userblock_size))
+            return _Index(dtype, steps, variable.places(stored.id.index))
     return None
