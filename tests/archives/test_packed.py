@@ -119,3 +119,9 @@ def test_a_trend_of_packed_files_equals_that_in_memory(tmp_path, staged_types):
         model = data.qr.trend(0.5).compute()
     assert staged_types == [np.int16]
     assert_array_equal(model["slope"], expected["slope"])
+
+
+def test_small_chunks_are_joined_across_packings(tmp_path, staged_types, monkeypatch):
+    monkeypatch.setattr(lazy, "has_short_pieces", lambda *_: True)
+    check(tmp_path, write(tmp_path, PACKED["each its own"]), chunks={"time": 3})
+    assert staged_types == [np.int16]
