@@ -11,7 +11,7 @@ import xqr
 from tests.benchmarks.bench_solver import WORK, make_data
 from tests.benchmarks.timing import best_times, print_table, run_python
 from xqr.kernels.cells import fit_cells
-from xqr.kernels.holdout import predict_held_out
+from xqr.kernels.holdout import fit_and_hold_out
 from xqr.kernels.reference import held_out_reference
 
 FIRST_FIT = """
@@ -27,10 +27,11 @@ def kernel_call(work, x, y):
     values, quantiles = y.values.T.astype(float, order="C"), np.array(work.quantiles)
 
     def run():
-        fit_cells(design, values, quantiles)
-        if work.cv:
+        if not work.cv:
+            fit_cells(design, values, quantiles)
+        else:
             test = np.eye(work.rows, dtype=bool)
-            predict_held_out(design, values, quantiles, ~test, test)
+            fit_and_hold_out(design, values, quantiles, ~test, test)
             held_out_reference(values, quantiles, ~test, test)
 
     return run

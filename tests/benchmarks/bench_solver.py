@@ -4,6 +4,7 @@ import time
 import warnings
 from dataclasses import dataclass
 
+import numba
 import numpy as np
 import xarray as xr
 from sklearn.linear_model import QuantileRegressor
@@ -30,11 +31,11 @@ class Work:
 
 
 WORK = [
-    Work("Annual trend", 70, 2, FIVE, 100_000, 2000, 3, 10),
-    Work("Forty years of days", 14_610, 2, tuple(np.arange(1, 10) / 10), 1000, 5, 20, 50),
-    Work("Daily regression", 3650, 10, FIVE, 1000, 8, 8, 20),
+    Work("Annual trend", 70, 2, FIVE, 100_000, 2000, 5, 15),
+    Work("Forty years of days", 14_610, 2, tuple(np.arange(1, 10) / 10), 1000, 5, 30, 80),
+    Work("Daily regression", 3650, 10, FIVE, 1000, 8, 21, 40),
     Work("Leave one out", 100, 5, FIVE, 4000, 20, 40, 150, "loo"),
-    Work("Many predictors", 540, 27, (0.95,), 2000, 60, 2.5, 6),
+    Work("Many predictors", 540, 27, (0.95,), 2000, 60, 3.7, 10),
 ]
 
 # Each routine returns coefficients as (cell, term, quantile). Only the fastest is timed thrice.
@@ -93,6 +94,27 @@ def time_fit(work, x, y):
     return seconds / y[0].size, model
 
 
+@numba.njit(fastmath=True)
+def sum_of_residuals(design, values, passes):
+    residual, total = np.empty(values.shape[1]), 0.0
+    for row in values:
+        for turn in range(passes):
+            for i in range(len(row)):
+                residual[i] = row[i] - turn * design[1, i]
+            for term in design[2:]:
+                for i in range(len(row)):
+                    residual[i] -= turn * term[i]
+            for i in range(len(row)):
+                total += abs(residual[i])
+    return total
+
+
+def time_floor(work, design, y):
+    """Return the seconds per cell of one pass for each quantile: just to check a given fit."""
+    terms, values = design.T.copy(), y.values.T.copy()
+    return best_time(lambda: sum_of_residuals(terms, values, len(work.quantiles)))[0] / len(values)
+
+
 def python_peers(work, design, y):
     """Return the seconds per cell of statsmodels and scikit-learn; their folds are all alike."""
     peers = (
@@ -120,7 +142,8 @@ def against_peers(work, x, y):
     shape = f"{work.rows:,} x {work.terms}, {len(work.quantiles)}"
     ratios = [f"{peer / seconds:,.{int(peer < 30 * seconds)}f}x" for peer in peers]
     goal = f"{work.required}x, {work.aim}x" if work.required else ""
-    return [work.name, shape, f"{1e6 * seconds:,.1f}", f"`{routine}`", *ratios, goal]
+    times = [f"{1e6 * each:,.2f}" for each in (seconds, time_floor(work, design, y))]
+    return [work.name, shape, *times, f"`{routine}`", *ratios, goal]
 
 
 def real_field():
@@ -136,8 +159,8 @@ def main():
     rows = [against_peers(work, *make_data(work)) for work in WORK]
     if REAL_DATA.is_dir():
         rows.append(against_peers(*real_field()))
-    header = ["Work", "Rows x terms, quantiles", "µs per cell", "Fastest in quantreg", "Against it"]
-    print_table([*header, "statsmodels", "scikit-learn", "Required, aim"], rows)
+    header = ["Work", "Rows x terms, quantiles", "µs per cell", "Floor", "Fastest in quantreg"]
+    print_table([*header, "Against it", "statsmodels", "scikit-learn", "Required, aim"], rows)
 
     variants, rows = ("per-cell predictors", "gaps", "dry"), []
     for work in WORK:

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from tests.oracles import check_loss, highs_loss
 from xqr.kernels import cells, flags
 from xqr.kernels.cells import fit_cells
-from xqr.kernels.holdout import predict_held_out
+from xqr.kernels.holdout import fit_and_hold_out
 from xqr.kernels.interior import interior_point
 from xqr.kernels.reference import fold_quantiles
 
@@ -133,7 +133,9 @@ def test_each_cell_gets_its_own_status():
 def test_warm_folds_equal_cold_fits(seed, n, p, kind):
     x, y = problem(seed, n, p, kind)
     test = np.arange(n) * 20 // n == np.arange(20)[:, None]
-    warm = predict_held_out(x[None], y[None], QUANTILES, ~test, test)[0]
+    fits, (warm,) = fit_and_hold_out(x[None], y[None], QUANTILES, ~test, test)
+    for found, expected in zip(fits, fit_cells(x[None], y[None], QUANTILES), strict=True):
+        np.testing.assert_array_equal(found, expected)
     for rows in test:
         coef = fit_cells(x[None], np.where(rows, np.nan, y)[None], QUANTILES)[0][0]
         np.testing.assert_allclose(warm[:, rows], coef @ x[:, rows], atol=1e-6)

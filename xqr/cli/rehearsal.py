@@ -5,6 +5,8 @@ import warnings
 import numpy as np
 import xarray as xr
 
+from xqr.core.options import set_options
+
 _YEARS = 30
 _LEVELS = np.arange(1, 11) / 11  # enough for a fit to keep what `simulate` needs
 
@@ -20,12 +22,14 @@ def sample_data() -> tuple[xr.DataArray, xr.DataArray]:
 
 def rehearse(index: xr.DataArray, rain: xr.DataArray) -> list[xr.Dataset | xr.DataArray]:
     """Return the results of the calls. A new kernel that none of them reaches needs one more."""
-    with warnings.catch_warnings():
+    # More threads would share out the cells, in blocks too small for the vector lanes.
+    with set_options(threads=1), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # they would be about this data, and not the user's
         outreach = rain.qr.outreach(10, diagnostics=True)
         return [
             rain.qr.trend(0.5, confidence=0.9, interval="rank", dither=True),
             rain.qr.trend(0.5, confidence=0.9, samples=10),
+            rain[:10].expand_dims(member=16).qr.trend([0.3, 0.7]),
             rain.qr.fit(index, [0.3, 0.7], cv="loo").qr.verify(),
             rain.qr.fit(index, 0.5, regularize=True),
             rain.qr.fit(index, _LEVELS).qr.simulate(index, members=2),

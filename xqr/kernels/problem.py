@@ -40,8 +40,9 @@ class Problem(NamedTuple):
     factor: Floats  # caller's term j - origin[j] = sum over k <= j of factor[j, k] x[k]
     coef: Floats  # the last solution, in the terms of `x`
     noise: Floats  # fixed numbers in [0, 1), for breaking ties and for sampling rows
-    residual: Floats
-    side: Floats  # of rows outside the band; 0 inside
+    fitted: Floats
+    residual: Floats  # of the perturbed y
+    side: Floats  # times the weight, of rows outside the band; 0 inside
     band: NDArray[Index]
 
 
@@ -59,6 +60,7 @@ def new_problem(n_rows: int, n_terms: int) -> Problem:
         factor=np.zeros((n_terms, n_terms)),
         coef=np.zeros(n_terms),
         noise=np.random.default_rng(0).random(rows),
+        fitted=aligned_zeros(rows),
         residual=aligned_zeros(rows),
         side=aligned_zeros(rows),
         band=np.zeros(rows, Index),
@@ -77,7 +79,7 @@ def take_rows(problem: Problem, values: Floats, out: Floats) -> None:
             out[i] = values[problem.rows[i]]
 
 
-@routine
+@inlined
 def find_rows(problem: Problem, x: Floats, y: Floats, w: Floats) -> bool:
     """Keep the rows with finite values and positive weight; True if they differ from the last."""
     poison = problem.residual  # zero for a usable row, else NaN
@@ -134,7 +136,7 @@ def orthogonalise(problem: Problem, x: Floats) -> None:
     state.p = p
 
 
-@routine
+@inlined
 def centre_target(problem: Problem, y: Floats) -> None:
     """Take the target's usable rows, less a typical value that no single outlier can set."""
     state = problem.state[0]

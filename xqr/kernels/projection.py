@@ -9,7 +9,7 @@ import numpy as np
 
 from xqr.kernels.cells import plain
 from xqr.kernels.jit import Bools, Floats, inlined, kernel, routine
-from xqr.kernels.vectors import dot
+from xqr.kernels.vectors import dot, finite
 
 # The solver's own thresholds, so that both drop the same terms.
 _RANK_TOLERANCE = 1e-9
@@ -30,6 +30,7 @@ class Basis(NamedTuple):
     factor: Floats  # q[j] = sum over k <= j of factor[j, k] term k
     leverage: Floats
     summary: Floats  # named by SUMMARY
+    along: Floats  # the target's coordinates in q, but for the first
 
 
 def new_basis(n_rows: int, n_terms: int) -> Basis:
@@ -43,6 +44,7 @@ def new_basis(n_rows: int, n_terms: int) -> Basis:
         factor=np.zeros((n_terms, n_terms)),
         leverage=np.zeros(n_rows),
         summary=np.zeros(len(SUMMARY)),
+        along=np.zeros(n_terms),
     )
 
 
@@ -85,7 +87,7 @@ def take_target(basis: Basis, y: Floats) -> bool:
 @routine
 def span(basis: Basis, x: Floats, chosen: Bools, penalty: float) -> None:
     """Run modified Gram-Schmidt over the chosen terms, with a ridge penalty as extra rows."""
-    _, used, _, q, loading, factor, leverage, _ = basis
+    _, used, _, q, loading, factor, leverage, _, _ = basis
     p, n = x.shape
     count, length, first = basis.summary[COUNT], n + p, 0
     while first < n - 1 and used[first] == 0:
@@ -143,17 +145,16 @@ class Sums(NamedTuple):
     packed: Floats  # (cell, pair of terms): the factor's lower triangle, or nothing
 
 
-@routine
-def calibrate_cell(basis: Basis, coef: Floats, sums: Sums, cell: int) -> None:
-    """Record the cell that is in the basis, with the squared error of `coef` (quantile, term)."""
-    p, n, sse = len(basis.q), len(basis.used), sums.sse[cell]
+@inlined
+def _record_errors(basis: Basis, coef: Floats, sums: Sums, cell: int) -> None:
+    p, sse = len(basis.q), sums.sse[cell]
     if basis.summary[COUNT] <= p:
         return
     _record(basis, sums.summary[cell], sums.packed[cell])
     # The error is that of least squares plus the distance from it, within the basis.
     least = basis.summary[SST]
     for k in range(p):
-        best = dot(basis.q[k], basis.y, n) if k else basis.summary[MEAN] * basis.loading[0, 0]
+        best = basis.along[k] if k else basis.summary[MEAN] * basis.loading[0, 0]
         least -= best * best if k else 0.0
         for level in range(len(coef)):
             distance = -best
@@ -162,6 +163,14 @@ def calibrate_cell(basis: Basis, coef: Floats, sums: Sums, cell: int) -> None:
             sse[level] = distance * distance + (sse[level] if k else 0.0)
     for level in range(len(coef)):
         sse[level] += max(least, 0.0)
+
+
+@routine
+def calibrate_cell(basis: Basis, coef: Floats, sums: Sums, cell: int) -> None:
+    """Record the cell that is in the basis, with the squared error of `coef` (quantile, term)."""
+    for k in range(1, len(basis.q)):
+        basis.along[k] = dot(basis.q[k], basis.y, len(basis.used))
+    _record_errors(basis, coef, sums, cell)
 
 
 @routine
@@ -176,14 +185,52 @@ def take_cell(basis: Basis, x: Floats, y: Floats, w: Floats, every: Bools, cell:
     return fresh
 
 
+@routine
+def _project_whole(basis: Basis, y: Floats) -> bool:
+    """Take a target's sums on a basis of all rows, without a copy of it; False if it has gaps."""
+    n, p = len(y), len(basis.q)
+    shift = y[0]  # one of the values, so that the squares do not cancel
+    total, squares, along_last = 0.0, 0.0, 0.0
+    for i in range(n):
+        value = y[i] - shift
+        total += value
+        squares += value * value
+        along_last += value * basis.q[p - 1, i]
+    if not finite(squares):
+        return False
+    for k in range(1, p - 1):
+        along = 0.0
+        for i in range(n):
+            along += (y[i] - shift) * basis.q[k, i]
+        basis.along[k] = along
+    basis.along[p - 1] = along_last
+    basis.summary[MEAN] = shift + total / n
+    basis.summary[SST] = squares - total * total / n
+    return True
+
+
+@inlined
+def _calibrate(
+    basis: Basis, x: Floats, y: Floats, w: Floats, coef: Floats, every: Bools, sums: Sums, cell: int
+) -> None:
+    n = y.shape[1]
+    has_all_rows = cell > 0 and len(x) == 1 and len(w) == 1 and basis.summary[COUNT] == n
+    if not (has_all_rows and _project_whole(basis, y[cell])):
+        take_cell(basis, x, y, w, every, cell)
+        # A whole cell is summed in one way, so that its rounding does not depend on its neighbour.
+        if n == 0 or basis.summary[COUNT] < n or not _project_whole(basis, y[cell]):
+            calibrate_cell(basis, coef[cell], sums, cell)
+            return
+    _record_errors(basis, coef[cell], sums, cell)
+
+
 @kernel
 def calibration_sums(
     basis: Basis, x: Floats, y: Floats, w: Floats, coef: Floats, every: Bools, sums: Sums
 ) -> None:
     """Fill the sums for `coef` (cell, quantile, term)."""
     for cell in range(len(y)):
-        take_cell(basis, x, y, w, every, cell)
-        calibrate_cell(basis, coef[cell], sums, cell)
+        _calibrate(basis, x, y, w, coef, every, sums, cell)
 
 
 @kernel

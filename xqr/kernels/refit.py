@@ -2,13 +2,11 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from xqr.kernels.jit import Floats, Ints, inlined
 from xqr.kernels.problem import Problem, to_callers_terms
 from xqr.kernels.simplex import OPTIMAL, Simplex, descend
 from xqr.kernels.solver import coef_at_basis
-from xqr.kernels.vectors import aligned_zeros, combine, copy, padded
+from xqr.kernels.vectors import aligned_zeros, copy, padded
 
 
 class Vertex(NamedTuple):
@@ -73,23 +71,3 @@ def refit_without(
         if place[row] >= 0:
             _set_weight(lp, place[row], problem.w[place[row]], p)
     return solved
-
-
-@inlined
-def margins_without_one(lp: Simplex, tau: float, margin: Floats) -> None:
-    """Make `margin` positive at each row without which the present vertex is optimal.
-
-    Leaving out one row only takes its own term off the gradient, so all rows can be tested at
-    once. Most leave-one-out folds share a few vertices, and so need no pivot of their own.
-    """
-    n, p = padded(lp.state[0].n), lp.state[0].p
-    for i in range(n):
-        margin[i] = np.inf if lp.side[i] else 0.0  # a basis row cannot be spared
-    for j in range(p):
-        rate, bound = 0.0, 0.5 * lp.w[lp.basis[j]]
-        for k in range(p):
-            rate += lp.edges[j, k] * ((tau - 0.5) * lp.total[k] + 0.5 * lp.signed[k] + lp.tilt[k])
-        combine(lp.x, lp.edges[j], n, p, lp.change)
-        for i in range(n):
-            room = bound - abs(rate - lp.w[i] * (tau - 0.5 + 0.5 * lp.side[i]) * lp.change[i])
-            margin[i] = room if room < margin[i] else margin[i]

@@ -51,10 +51,12 @@ class Simplex(NamedTuple):
     outside: Floats  # the part of `signed` from rows that are not held here
     tilt: Floats  # added to g, to pick one optimum where there are many
     gradient: Floats
+    multiples: Floats
     square: Floats
     change: Floats  # of the fit at each row, along the edge being walked
     near: NDArray[np.uint8]
     near_words: NDArray[np.uint64]  # `near`, eight rows at a time
+    busy_words: NDArray[Index]
     crossed: NDArray[Index]
     reach: Floats
 
@@ -66,7 +68,7 @@ def new_simplex(n_rows: int, n_terms: int) -> Simplex:
     by_row = {name: aligned_zeros(rows) for name in ("w", "residual", "side", "change", "reach")}
     by_term = {
         name: np.zeros(n_terms)
-        for name in ("coef", "total", "signed", "outside", "tilt", "gradient")
+        for name in ("coef", "total", "signed", "outside", "tilt", "gradient", "multiples")
     }
     return Simplex(
         state=new_record(_STATE),
@@ -76,10 +78,24 @@ def new_simplex(n_rows: int, n_terms: int) -> Simplex:
         square=np.zeros((n_terms, n_terms)),
         near=near,
         near_words=near.view(np.uint64),
+        busy_words=np.zeros(rows // 8, Index),
         crossed=np.zeros(rows, Index),
         **by_row,
         **by_term,
     )
+
+
+@inlined
+def _eliminate(lp: Simplex, matrix: Floats, pivot: int, p: int) -> None:
+    """Take `lp.multiples` of the pivot's row off each row."""
+    apart = lp.gradient  # a loop over two rows of one array would not vectorise
+    for m in range(p):
+        apart[m] = matrix[pivot, m]
+    for k in range(p):
+        multiple = lp.multiples[k]
+        if multiple != 0:
+            for m in range(p):
+                matrix[k, m] -= multiple * apart[m]
 
 
 @routine
@@ -104,11 +120,9 @@ def refactor(lp: Simplex) -> bool:
             square[best, m], square[j, m] = square[j, m], square[best, m] * scale
             edges[best, m], edges[j, m] = edges[j, m], edges[best, m] * scale
         for k in range(p):
-            factor = square[k, j]
-            if k != j:
-                for m in range(p):
-                    square[k, m] -= factor * square[j, m]
-                    edges[k, m] -= factor * edges[j, m]
+            lp.multiples[k] = 0.0 if k == j else square[k, j]
+        _eliminate(lp, square, j, p)
+        _eliminate(lp, edges, j, p)
     return True
 
 
@@ -144,6 +158,22 @@ def _steepest_edge(lp: Simplex, tau: float, p: int) -> tuple[int, float, float, 
 
 
 @inlined
+def list_near(lp: Simplex, n: int, out: NDArray[Index]) -> int:
+    """List the few rows that are marked `near`, without a branch to mispredict; count them."""
+    busy = 0
+    for word in range(n // 8):
+        lp.busy_words[Index(busy)] = word
+        busy += lp.near_words[word] != 0
+    count = 0
+    for b in range(busy):
+        for offset in range(8):
+            row = Index(8 * lp.busy_words[b] + offset)
+            out[Index(count)] = row
+            count += lp.near[row] != 0
+    return count
+
+
+@inlined
 def _gather_crossings(lp: Simplex, n: int, direction: float, gain: float, length: float) -> int:
     """List the nearest rows along the edge: enough to use up `gain`, or 0 if all are too few."""
     state = lp.state[0]
@@ -155,7 +185,7 @@ def _gather_crossings(lp: Simplex, n: int, direction: float, gain: float, length
             approach = direction * lp.side[i] * lp.change[i]
             near = (approach > 0) & (approach * window >= lp.side[i] * lp.residual[i])
             lp.near[i] = near
-            weight += lp.w[i] * approach if near else 0.0
+            weight += lp.w[i] * (approach if near else 0.0)
         if weight >= gain:
             break
         if growth > 1e60:
@@ -164,12 +194,7 @@ def _gather_crossings(lp: Simplex, n: int, direction: float, gain: float, length
         growth *= growth
     state.density = np.sqrt(state.density * weight / window) / length
 
-    count = 0
-    for word in range(n // 8):
-        if lp.near_words[word]:
-            for i in range(8 * word, 8 * word + 8):
-                lp.crossed[Index(count)] = i
-                count += lp.near[Index(i)] != 0
+    count = list_near(lp, n, lp.crossed)
     for c in range(count):
         i = lp.crossed[c]
         lp.reach[c] = direction * lp.residual[i] / lp.change[i]
@@ -233,10 +258,8 @@ def _exchange(lp: Simplex, slot: int, direction: float, last: int, n: int, p: in
         edges[slot, k] *= scale
         entering_x[k] = lp.x[k, entering]
     for j in range(p):
-        if j != slot:
-            factor = dot(edges[j], entering_x, p)
-            for k in range(p):
-                edges[j, k] -= factor * edges[slot, k]
+        lp.multiples[j] = 0.0 if j == slot else dot(edges[j], entering_x, p)
+    _eliminate(lp, edges, slot, p)
 
 
 @routine

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xqr.kernels.band import admit_strays, fill_band, first_width
+from xqr.kernels.band import admit_strays, fill_band, find_residuals, first_width
 from xqr.kernels.flags import DROPPED_TERMS, NO_DATA, TOO_FEW_ROWS
 from xqr.kernels.flat import common_floor, flat_is_optimal
 from xqr.kernels.jit import Floats, inlined, routine
@@ -85,6 +85,15 @@ def load(solver: Solver, x: Floats, y: Floats, w: Floats, same_design: bool) -> 
     return DROPPED_TERMS if state.p < len(x) else 0
 
 
+@inlined
+def load_cell(solver: Solver, x: Floats, y: Floats, w: Floats, cell: int) -> int:
+    """Do `load` for the next cell of a block, where `x` and `w` may hold one cell for all."""
+    own_x = cell if len(x) > 1 else 0
+    own_w = cell if len(w) > 1 else 0
+    same_design = cell > 0 and own_x == 0 and own_w == 0
+    return load(solver, x[own_x], y[cell], w[own_w], same_design)
+
+
 @routine
 def reweight(solver: Solver, w: Floats) -> None:
     """Give the loaded rows new weights, zero allowed; the next `solve` starts warm.
@@ -107,17 +116,28 @@ def _set_flat(coef: Floats, level: float, p: int) -> None:
 
 
 @inlined
-def _guess(problem: Problem, lp: Simplex) -> None:
-    """Put a first guess into `lp.coef`: the last fit, unless there is none or it was flat."""
+def _guess(problem: Problem, lp: Simplex) -> bool:
+    """Put a first guess into `lp.coef`: the last fit and True, unless that is missing or flat."""
     state = problem.state[0]
     slopes = 0.0
     for k in range(1, state.p):
         slopes += abs(problem.coef[k])
+    from_last = state.start != _FROM_LEAST_SQUARES and slopes != 0
     for k in range(state.p):
-        if state.start == _FROM_LEAST_SQUARES or slopes == 0:
-            lp.coef[k] = dot(problem.x[k], problem.y, state.n) / state.n
-        else:
+        if from_last:
             lp.coef[k] = problem.coef[k]
+        else:
+            lp.coef[k] = dot(problem.x[k], problem.y, state.n) / state.n
+    return from_last
+
+
+@inlined
+def _line_through(x: Floats, y: Floats, first: int, second: int) -> tuple[float, float]:
+    """Return intercept and slope, with the same rounding however the two rows were found."""
+    early = min(first, second)
+    late = max(first, second)
+    slope = (y[late] - y[early]) / (x[late] - x[early])
+    return y[early] - slope * x[early], slope
 
 
 @inlined
@@ -128,6 +148,11 @@ def coef_at_basis(problem: Problem, lp: Simplex, out: Floats) -> bool:
         if lp.basis[j] == EMPTY or lp.w[lp.basis[j]] == 0:
             return False
         out[j] = 0.0
+    if p == 2 and problem.state[0].intercept:
+        first = problem.band[lp.basis[0]]
+        second = problem.band[lp.basis[1]]
+        out[0], out[1] = _line_through(problem.x[1], problem.y, first, second)
+        return True
     # Measured from one basis row, a fit through equal values is exactly flat.
     level = problem.y[problem.band[lp.basis[0]]] if problem.state[0].intercept else 0.0
     for j in range(p):
@@ -143,21 +168,58 @@ def _duality_gap(problem: Problem, lp: Simplex, banded: bool) -> float:
     """Bound the excess loss of `problem.coef`, relative to the size of the target."""
     state = problem.state[0]
     n, residual = state.n, problem.residual
-    combine(problem.x, problem.coef, padded(n), state.p, residual)
-    gap = 0.0
-    if not banded:  # all rows, in their own order
+    if banded:
+        gap = find_residuals(problem, problem.coef)
+        for c in range(lp.state[0].n):
+            row = problem.band[c]
+            wrong = lp.side[c] * (state.jitter * problem.noise[row] - residual[row])
+            gap += lp.w[c] * max(wrong, 0.0)
+    else:  # the simplex holds all rows, in their own order
+        gap = 0.0
+        combine(problem.x, problem.coef, padded(n), state.p, residual)
         for i in range(padded(n)):
-            wrong = lp.side[i] * (residual[i] - problem.y[i])
-            gap += lp.w[i] * wrong if wrong > 0 else 0.0
-        return gap / (state.weight * state.spread)
-    for i in range(n):
-        residual[i] = problem.y[i] - residual[i]
-        wrong = -problem.side[i] * residual[i]
-        gap += problem.w[i] * wrong if wrong > 0 else 0.0
-    for c in range(lp.state[0].n):
-        wrong = -lp.side[c] * residual[problem.band[c]]
-        gap += lp.w[c] * wrong if wrong > 0 else 0.0
+            wrong = lp.w[i] * lp.side[i] * (residual[i] - problem.y[i])
+            gap += wrong if wrong > 0 else 0.0
     return gap / (state.weight * state.spread)
+
+
+@inlined
+def accept_line(solver: Solver, tau: float, first: int, second: int, out: Floats) -> bool:
+    """Do as `solve` for an intercept and one term, if the line through two rows proves optimal.
+
+    The proof is that of `solve`, with its perturbation and tilt, so both end at the same rows.
+    """
+    problem, lp = solver
+    state = problem.state[0]
+    if first == EMPTY or second == EMPTY:
+        return False
+    x, w, jitter = problem.x[1], problem.w, state.jitter
+    level, slope = _line_through(x, problem.y, first, second)
+    noise_level, noise_slope = _line_through(x, problem.noise, first, second)
+    signed, signed_x, gap = 0.0, 0.0, 0.0
+    for i in range(state.n):
+        residual = problem.y[i] - level - slope * x[i]
+        noise = problem.noise[i] - noise_level - noise_slope * x[i]
+        weight = w[i]
+        weight = weight if (i != first) & (i != second) else 0.0
+        weight = weight if residual + jitter * noise > 0 else -weight
+        signed += weight
+        signed_x += weight * x[i]
+        wrong = -weight * residual
+        gap += wrong if wrong > 0 else 0.0
+
+    gradient = (tau - 0.5) * lp.total[0] + 0.5 * signed + lp.tilt[0]
+    gradient_x = (tau - 0.5) * lp.total[1] + 0.5 * signed_x + lp.tilt[1]
+    first_rate = (gradient_x - gradient * x[second]) / (x[first] - x[second])
+    second_rate = gradient - first_rate
+    optimal = abs(first_rate) <= 0.5 * w[first] and abs(second_rate) <= 0.5 * w[second]
+    if not (optimal and gap <= _ROUNDING * state.weight * state.spread):
+        return False
+    problem.coef[0] = level
+    problem.coef[1] = slope
+    state.start = _FROM_LAST_FIT
+    to_callers_terms(problem, problem.coef, out)
+    return True
 
 
 @routine
@@ -168,6 +230,7 @@ def solve(solver: Solver, tau: float, out: Floats) -> bool:
     width, allowed = first_width(problem), _ROUNDING
     banded = width < state.n
     refill = state.start != _FROM_LAST_BASIS
+    has_residuals = False
     floor = common_floor(problem, tau) if banded else np.nan
     if finite(floor):
         if flat_is_optimal(problem, lp, tau, floor):
@@ -177,13 +240,15 @@ def solve(solver: Solver, tau: float, out: Floats) -> bool:
             return True
         _set_flat(lp.coef, floor, state.p)
     elif refill:
-        _guess(problem, lp)
+        has_residuals = _guess(problem, lp) and banded  # left by the proof of the last fit
     survey, misses = width < 0, 0  # not a literal False, for which numba would compile again
     while state.p > 0:
         if refill:
+            if not has_residuals:
+                find_residuals(problem, lp.coef)
             fill_band(problem, lp, tau, width, survey)
             refactor(lp)
-        refill, held = True, lp.state[0].n
+        refill, has_residuals, held = True, False, lp.state[0].n
         solved = descend(lp, tau, state.p > 0) == OPTIMAL
         solved = solved and coef_at_basis(problem, lp, problem.coef)
         if survey:

@@ -24,18 +24,15 @@ class Plan:
     expansion: Expansion = PLAIN
 
 
-def _held_out(
+def _held_out_splines(
     x: Floats, y: Floats, w: Floats, quantiles: Floats, folds: Folds, expansion: Expansion
 ) -> Floats:
+    """Fit each fold cold, since it has knots and so terms of its own."""
     from xqr.kernels.cells import fit_cells
-    from xqr.kernels.holdout import predict_held_out
-
-    if not expansion.splines:  # the same terms allow warm starts
-        return predict_held_out(x, y, quantiles, *folds, w)
 
     def predict(train: Bools, test: Bools) -> Floats:
         terms = fold_terms(expansion, x, y, w, train)
-        return fit_cells(terms, y, quantiles, w * train)[0] @ terms[:, :, test]
+        return fit_cells(terms, y, quantiles, w * train).coef @ terms[:, :, test]
 
     return held_out(folds, predict)
 
@@ -51,11 +48,17 @@ def exact_block(
 ) -> dict[str, np.ndarray]:
     """Compute the variables of `fit_outputs` for one block of cells."""
     from xqr.kernels.cells import fit_cells
+    from xqr.kernels.holdout import fit_and_hold_out
 
-    coef, status, n_obs = fit_cells(x, y, quantiles, w)
-    found = {"coef": coef, "status": blame_predictors(status, y, x), "n_obs": n_obs}
+    if folds is None:
+        fits = fit_cells(x, y, quantiles, w)
+    elif expansion.splines:
+        fits = fit_cells(x, y, quantiles, w)
+        prediction = _held_out_splines(x, y, w, quantiles, folds, expansion)
+    else:
+        fits, prediction = fit_and_hold_out(x, y, quantiles, *folds, w)
+    found = fits._asdict() | {"status": blame_predictors(fits.status, y, x)}
     if folds is not None:
-        prediction = _held_out(x, y, w, quantiles, folds, expansion)
         found |= finish(prediction, y, usable_rows(x, y, w), quantiles, folds)
     return found
 
