@@ -4,8 +4,11 @@ import os
 import tempfile
 import tracemalloc
 from functools import partial
+from pathlib import Path
 
 import numpy as np
+import xarray as xr
+from scipy.signal import lfilter
 
 import xqr
 from tests.benchmarks.bench_solver import WORK, make_data
@@ -14,11 +17,7 @@ from xqr.kernels.cells import fit_cells
 from xqr.kernels.holdout import fit_and_hold_out
 from xqr.kernels.reference import held_out_reference
 
-FIRST_FIT = """
-import numpy as np, xarray as xr, xqr
-y = xr.DataArray(np.random.rand(50), {"year": 1950 + np.arange(50)}, name="y")
-y.qr.fit(y.rename("x") ** 2, cv=%r)
-"""
+COMMAND = "from xqr.cli.main import cli; cli(%r, standalone_mode=False)"
 
 
 def kernel_call(work, x, y):
@@ -79,14 +78,41 @@ def start_up():
         min(run_python(f"import {name}")[0] for _ in range(7)) for name in ("xarray", "xqr")
     )
     rows = [["`import xqr` over `import xarray` (at most 1.3)", f"{ours / xarray:.2f}"]]
-    with tempfile.TemporaryDirectory() as cache:
-        env = os.environ | {"NUMBA_CACHE_DIR": cache}
-        for name, cv in (
-            ("First `fit` on an empty cache", None),
-            ("First `fit` with `cv=` after that", "loo"),
-            ("The same in a later process", "loo"),
-        ):
-            rows.append([name, f"{run_python(FIRST_FIT % cv, env)[0]:.1f} s"])
+    with tempfile.TemporaryDirectory() as folder:
+        return rows + first_calls(Path(folder))
+
+
+def stations():
+    rng = np.random.default_rng(0)
+    years = xr.date_range("1951", periods=70, freq="YS")
+    days = xr.date_range("1961", "2020-12-31")
+    weather = xr.DataArray(3 * lfilter([1], [1, -0.7], rng.normal(size=len(days))), {"time": days})
+    return {
+        "70 years": xr.DataArray(rng.normal(size=len(years)), {"time": years}),
+        "60 years of days": weather,
+        "the same, rounded and with gaps": weather.round().where(rng.random(len(days)) > 0.05),
+    }
+
+
+def first_calls(folder):
+    def seconds(words, cache):
+        env = os.environ | {"NUMBA_CACHE_DIR": str(cache), "XQR_ALWAYS_COMPILE": "0"}
+        return run_python(COMMAND % words, env)[0]
+
+    full, source = folder / "full", folder / "station.nc"
+    before = os.times().children_user
+    wall = seconds(["compile"], full)
+    busy = os.times().children_user - before
+    rows = [["`xqr compile` on an empty cache", f"{wall:.0f} s, and {busy:.0f} s of CPU"]]
+    trend = ["trend", str(source), "--confidence=0.95", f"--out={folder / 'out.nc'}", "--overwrite"]
+    for name, station in stations().items():
+        station.rename("anomaly").to_netcdf(source)
+        turns = [
+            (seconds(trend, tempfile.mkdtemp(dir=folder)), seconds(trend, full)) for _ in range(3)
+        ]
+        first, warm = np.min(turns, axis=0)
+        title = f"First `trend` with intervals over a warm one (at most 3): {name}"
+        rows.append([title, f"{first / warm:.2f} ({first:.1f} s)"])
     return rows
 
 
