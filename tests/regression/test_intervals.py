@@ -91,6 +91,15 @@ def test_threads_and_chunks_do_not_matter(interval):
     assert other["pvalue"].equals(expected["pvalue"]) == (interval == "sandwich")
 
 
+@pytest.mark.parametrize("block", [None, 4])
+def test_rounding_does_not_put_the_fitted_rows_on_a_side(block):
+    _, rain = index_and_rain()
+    rain[5] += 30  # an outlier, so that persistence is judged around the median
+    options = {"confidence": 0.9, "interval": "rank", "block": block}
+    plain, other = (y.qr.trend(**options) for y in (rain, 3.7 * rain + 273.15))
+    np.testing.assert_allclose(other["pvalue"], plain["pvalue"], rtol=1e-5)
+
+
 @pytest.mark.parametrize("scale", [1e-8, 1e5])
 def test_p_values_agree_with_intervals_in_any_units(scale):
     index, rain = index_and_rain()

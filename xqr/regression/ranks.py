@@ -23,7 +23,16 @@ _REACH = 0.9  # of the largest possible score: past that, one or two rows decide
 _OUTLYING = 1 / 3  # of the sum of squares, in a single row
 _SLIGHT_SKEWNESS = 0.01
 _MOST_SKEWNESS = 3.0
+_ROUNDING = 1e-12
 _SIDES = np.array([1.0, -1.0])[:, None, None, None]  # the scores' signs at the lower and upper end
+
+
+def _residuals(x: Floats, y: Floats, coef: Floats) -> Floats:
+    """Return (cell, quantile, row), with exact zeros on the fit: rounding must not pick a side."""
+    residual = y[:, None] - coef @ x
+    size = np.abs(coef) @ np.fmax.reduce(np.abs(x), axis=2, keepdims=True)
+    residual[np.abs(residual) <= _ROUNDING * size] = 0
+    return residual
 
 
 def _skewed(normal: Floats | float, skewness: Floats) -> Floats:
@@ -89,7 +98,7 @@ class _Test:
         if tilted.size:
             x, y, w = self.fit.take(tilted)[:3]
             median = fit_cells(x, y, np.array([0.5]), w)[0]
-            residual[tilted] = y - (median @ x)[:, 0]
+            residual[tilted] = _residuals(x, y, median)[:, 0]
         return np.where(self.usable, residual, np.nan)
 
     def _dependence(self, blocking: Blocking) -> Dependence:
@@ -103,7 +112,7 @@ class _Test:
         if blocking.independent:
             growth = np.ones((*coef.shape[:2], len(self.terms)))
             return Dependence(growth, growth * (n_obs - n_terms)[:, None, None])
-        residual = y[:, None] - coef @ x
+        residual = _residuals(x, y, coef)
         level = quantiles[:, None]
         scores = level * (residual > 0) + (level - 1) * (residual < 0)
         return block_dependence(self.share, scores, self.usable, quantiles, blocking)
