@@ -61,6 +61,14 @@ def test_a_variable_is_read_only_on_demand():
     assert of_xarray.is_loaded(lazy.load()) and len(keys) == 2
 
 
+def test_a_dataset_can_be_made_without_a_merge():
+    expected = xr.Dataset({"a": ("x", [1.0, 2.0])}, {"x": [3, 4], "height": 2})
+    parts = dict(expected.variables), set(expected.coords), dict(expected.xindexes)
+    made = of_xarray.unmerged_dataset(*parts)
+    xr.testing.assert_identical(made, expected)
+    assert made.sel(x=4)["a"] == 2
+
+
 def test_dask_keeps_its_threads_where_a_fork_resets_them():
     source = inspect.getsource(dask.threaded.get)
     for name in ("default_pool", "pools", "pools_lock"):

@@ -78,11 +78,8 @@ def time_unit(variable: xr.DataArray | xr.Variable) -> str:
     return "second" if units == "s" else units.removesuffix("s")
 
 
-def _in_use(data: Data, name: Hashable) -> bool:
+def _in_use(data: Data, name: Hashable, coord: xr.Variable) -> bool:
     """Rule out cell edges and rotated axes, which often have the units of true positions."""
-    if name not in data.coords:
-        return True
-    coord = data.coords.variables[name]
     rotated = str(name).lower() in ("rlat", "rlon")
     if rotated or attribute(coord, "standard_name").startswith("grid_l"):
         return False
@@ -94,19 +91,20 @@ def _in_use(data: Data, name: Hashable) -> bool:
 def find(data: Data, role: str) -> Hashable | None:
     """Return the name of the coordinate or bare dimension that plays `role`, if any does."""
     rule = RULES[role]
-    names = [name for name in dict.fromkeys([*data.dims, *data.coords]) if _in_use(data, name)]
+    coords = dict(data.coords.variables)
+    every = dict.fromkeys([*data.dims, *coords])
+    names = [name for name in every if name not in coords or _in_use(data, name, coords[name])]
     for name in names:
-        if name in data.coords and (
-            attribute(data.coords.variables[name], "standard_name") in rule.standard_names
-            or attribute(data.coords.variables[name], "units") in rule.units
+        if name in coords and (
+            attribute(coords[name], "standard_name") in rule.standard_names
+            or attribute(coords[name], "units") in rule.units
         ):
             return name
     named = [name for name in names if str(name).lower() in rule.names]
     if role == "member":  # stations, too, can be numbered
         named = [name for name in named if not _has_places(data, name)]
     if rule.units and not named:
-        coords = (name for name in names if name in data.coords)
-        named = [k for k in coords if attribute(data.coords.variables[k], "long_name") == role]
+        named = [k for k in names if k in coords and attribute(coords[k], "long_name") == role]
     if named:
         return named[0]
     if role == "lead":
@@ -200,8 +198,9 @@ def time_coordinate(data: Data, dim: Hashable) -> Hashable:
 def find_time(data: Data, dim: Name = None) -> Hashable | None:
     """Return the time dimension or, failing that, a scalar time coordinate."""
     if dim is not None:
-        if dim in data.coords and data.coords[dim].ndim < 2:
-            return (*data.coords[dim].dims, dim)[0]
+        coord = data.coords.variables.get(dim)
+        if coord is not None and coord.ndim < 2:
+            return (*coord.dims, dim)[0]
         if dim not in data.dims:
             raise InputError(f"dim={dim!r} is not a dimension; choose from {listed(data.dims)}")
         return dim

@@ -15,7 +15,7 @@ def locate(data: Data) -> tuple[xr.DataArray, xr.DataArray] | None:
     lat, lon = find(data, "latitude"), find(data, "longitude")
     if lat not in data.coords or lon not in data.coords:
         return None
-    if data.coords[lat].dtype.kind not in "iuf" or data.coords[lon].dtype.kind not in "iuf":
+    if any(data.coords.variables[name].dtype.kind not in "iuf" for name in (lat, lon)):
         return None
     return in_degrees(data.coords[lat]), in_degrees(data.coords[lon])
 

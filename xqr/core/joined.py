@@ -1,11 +1,13 @@
 """Models that xarray has joined, whose parts were fitted apart and must be applied apart."""
 
 from collections.abc import Callable, Hashable
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xqr.core.errors import InputError
+from xqr.core.labels import with_variables
 from xqr.core.model import SETTING_VARIABLES, read_model
 from xqr.core.settings import Settings
 from xqr.core.time.groups import GROUP_DIMS
@@ -21,13 +23,14 @@ _SHARED_ALONG = "hindcast_cell"
 def cell_dims(model: xr.Dataset, settings: Settings) -> list[Hashable]:
     """Return the dimensions of a model's cells, of which the user may have selected some."""
     # Picking points, as in sel(lat=stations.lat, lon=stations.lon), moves cells to a new dimension.
-    picked = [dim for old in settings["cells"] if old in model.coords for dim in model[old].dims]
+    coords = model.coords.variables
+    picked = [dim for old in settings["cells"] if old in coords for dim in coords[old].dims]
     return [dim for dim in dict.fromkeys([*settings["cells"], *picked]) if dim in model.dims]
 
 
 def _new_dimension(model: xr.Dataset, settings: Settings) -> Hashable | None:
     """Return a dimension that no single fit gives to a model's coefficients."""
-    main = model.get("coef", model.get("correlation"))
+    main = model.variables.get("coef", model.variables.get("correlation"))
     own = [*cell_dims(model, settings), "quantile", "term", "mode", "lead"]
     own += GROUP_DIMS if settings["by"] is not None else []
     new = [] if main is None else [dim for dim in main.dims if dim not in own]
@@ -56,14 +59,14 @@ def each_part(model: xr.Dataset, function: Callable[[xr.Dataset], xr.DataArray])
     _, settings = read_model(model)
     cells = cell_dims(model, settings)
     joint = _new_dimension(model, settings)
-    shared = {}
-    for name, array in model.data_vars.items():
+    shared: dict[Hashable, Any] = {}
+    for name, array in model.data_vars.variables.items():
         spread = [dim for dim in (*cells, "quantile") if dim in array.dims]
         if joint is None and spread and (name in _SHARED or _SHARED_ALONG in array.dims):
-            shared[name] = _one_value(array.variable, spread)
+            shared[name] = _one_value(array, spread)
             joint = spread[0] if shared[name] is None else None
     if joint is None:
-        return function(model.assign(shared) if shared else model)
+        return function(with_variables(model, shared) if shared else model)
     parts = [each_part(model.isel({joint: i}), function) for i in range(model.sizes[joint])]
     # A coordinate with dimensions that the result lacks, such as a training record, stays behind.
     dims = {joint, *parts[0].dims}

@@ -11,6 +11,8 @@ import psutil
 
 from xqr.core.errors import InputError
 
+_NEGLIGIBLE_BYTES = 2**14  # less than it takes to look up the limit
+
 
 def _physical() -> float:
     return psutil.virtual_memory().total
@@ -75,6 +77,6 @@ def require_memory(
     remedy: str = "select a smaller region or period, or chunk the data to process it lazily",
 ) -> None:
     """Raise an `InputError` if `size` bytes are more than there is."""
-    if size > (limit := memory_limit()):
+    if size > _NEGLIGIBLE_BYTES and size > (limit := memory_limit()):
         needed, there = size_text(size), size_text(limit)
         raise InputError(f"{purpose} needs {needed} of memory, and there is {there}; {remedy}")

@@ -1,17 +1,19 @@
 """The format of models and results: the only module that reads or writes their attributes."""
 
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from itertools import pairwise
 from numbers import Real
-from typing import Any, TypeAlias, TypeGuard
+from typing import Any, TypeAlias, TypeGuard, TypeVar
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xqr.core.arguments import Data, Floats
 from xqr.core.errors import InputError, listed
+from xqr.core.labels import assembled
 from xqr.core.settings import FORMAT, Settings, read_settings, without_traits, write_settings
-from xqr.core.status import Status, describe_status, warn_of_status
+from xqr.core.status import Status, flag_attributes, warn_of_status
 from xqr.core.units import ANOMALY
 from xqr.core.version import VERSION
 
@@ -46,6 +48,7 @@ INTERNAL = (
 
 # By variable: its long name, with {} for the target's name, and the power of the target's units.
 Labels: TypeAlias = Mapping[str, tuple[str, int]]
+Array = TypeVar("Array", xr.DataArray, xr.Variable)
 
 
 def axis(dim: str, values: Any, long_name: str) -> xr.Variable:
@@ -61,6 +64,12 @@ def counting(dim: str, size: int, long_name: str) -> xr.Variable:
 def quantile_coord(quantiles: Floats) -> xr.Variable:
     """Return the `quantile` coordinate."""
     return axis("quantile", quantiles, "quantile level")
+
+
+def term_coord(terms: Sequence[str]) -> xr.Variable:
+    """Return the `term` coordinate."""
+    names = pd.Index(list(terms), object)  # xarray would search a plain array for dates
+    return xr.Variable("term", names, {"long_name": "term of the design"})
 
 
 def category_coord(
@@ -87,7 +96,7 @@ def _attributes(long_name: str, units: str) -> dict[str, str]:
     return {"long_name": long_name} | ({"units": units} if units else {})
 
 
-def described(array: xr.DataArray, long_name: str, units: str = "1") -> xr.DataArray:
+def described(array: Array, long_name: str, units: str = "1") -> Array:
     """Return `array` with these attributes alone. Empty `units` mean that they are unknown."""
     array = array.copy(deep=False)
     array.attrs = _attributes(long_name, units)
@@ -95,13 +104,18 @@ def described(array: xr.DataArray, long_name: str, units: str = "1") -> xr.DataA
     return array
 
 
-def labelled(result: xr.Dataset, labels: Labels, target: str, units: str) -> xr.Dataset:
-    """Describe those of the variables and coordinates in `labels` that a result has."""
-    result = result.copy()
+def label_in_place(result: xr.Dataset, labels: Labels, target: str, units: str) -> None:
+    """Do `labelled` to a Dataset that was just made, and so shares no variable with another."""
     powers = ("1", units, units if units in ("", "1") else f"({units})^2")
     for name, (text, power) in labels.items():
         if name in result.variables:
             result.variables[name].attrs = _attributes(text.format(target), powers[power])
+
+
+def labelled(result: xr.Dataset, labels: Labels, target: str, units: str) -> xr.Dataset:
+    """Describe those of the variables and coordinates in `labels` that a result has."""
+    result = result.copy()
+    label_in_place(result, labels, target, units)
     return result
 
 
@@ -111,21 +125,22 @@ def history(step: str, source: Data | None = None) -> str:
     return f"{earlier}\nxqr {VERSION}: {step}".lstrip()
 
 
-def _writable(result: xr.Dataset) -> xr.Dataset:
+def _make_writable(result: xr.Dataset) -> None:
     """Drop what the coordinates inherited from their file and would mislead or fail to write."""
-    result = result.copy()
+    coords = set(result.coords)
     for name, variable in result.variables.items():
         variable.encoding = {}
-        if name in result.coords:
+        if name in coords:
             variable.attrs = {k: v for k, v in variable.attrs.items() if k not in _STALE_ON_COORDS}
             if name in result.dims and variable.dtype.kind == "f":
                 variable.encoding = {"_FillValue": None}  # CF allows no gaps in an axis
     if "status" in result.data_vars:
-        result["status"] = describe_status(result["status"]).variable
+        status = result.variables["status"]
+        status.data = status.data.astype(np.int16)
+        status.attrs = flag_attributes()
         # The lowest levels of a whole distribution of rain lie on zero, as they should.
         is_whole = "training_level" in result
-        warn_of_status(result["status"], is_whole * Status.ALL_CENSORED.value)
-    return result
+        warn_of_status(status, is_whole * Status.ALL_CENSORED.value)
 
 
 def _cf_attributes(kind: str, source: Data | None) -> dict[str, str]:
@@ -134,15 +149,19 @@ def _cf_attributes(kind: str, source: Data | None) -> dict[str, str]:
 
 def make_result(result: xr.Dataset, kind: str, source: Data | None = None) -> xr.Dataset:
     """Finish a Dataset that is not a model. Its `kind` chooses the figure that `plot` draws."""
-    result = _writable(result)
+    result = result.copy()
+    _make_writable(result)
     result.attrs = {"xqr_result": kind} | _cf_attributes(kind, source)
     return result
 
 
 def make_array(array: xr.DataArray, kind: str, source: Data | None = None) -> xr.DataArray:
     """Finish a named DataArray in the same way; its own attributes stay."""
-    finished = _writable(array.to_dataset())[array.name]
-    return finished.assign_attrs(xqr_result=kind, history=history(kind, source))
+    whole = assembled({array.name: array.variable}, array.coords)
+    _make_writable(whole)
+    finished = whole[array.name]
+    finished.attrs |= {"xqr_result": kind, "history": history(kind, source)}
+    return finished
 
 
 def _as_it_stands(model: xr.Dataset, settings: Settings) -> Settings:
@@ -175,28 +194,28 @@ def make_model(
 
     It prints with the variables in `first` at the top, and the internal ones at the bottom.
     """
-    numbers = {
+    numbers: dict[Hashable, xr.Variable] = {
         variable: xr.Variable((), float(settings[name]))
         for name, variable in SETTING_VARIABLES.items()
         if isinstance(settings.get(name), Real) and variable not in model.variables
     }
+    variables = {**model.variables, **numbers}
+    others = [name for name in (*model.data_vars, *numbers) if name not in first]
+    names: list[Hashable] = [name for name in first if name in variables]
+    names += sorted(others, key=lambda name: name in INTERNAL)
+    attrs = model.attrs
+    # The new Dataset has variables of its own, which may be changed in place.
+    model = assembled({name: variables[name] for name in names}, model.coords)
     if numbers or "origin" in settings:
-        model = labelled(
-            model.assign(numbers), _SETTING_LABELS, settings["target"], settings["units"]
-        )
+        label_in_place(model, _SETTING_LABELS, settings["target"], settings["units"])
     if settings.get("anomaly"):
-        series = [name for name in _OF_THE_TARGET if name in model]
-        model = model.assign(
-            {k: model[k].assign_attrs({ANOMALY: settings["anomaly"]}) for k in series}
-        )
+        for name in set(_OF_THE_TARGET) & set(names):
+            model.variables[name].attrs[ANOMALY] = settings["anomaly"]
     settings = settings | {"coordinates": sorted(map(str, model.coords))}
     if "lead" in model.dims:  # the settings were taken at one of them
         settings = without_traits(settings, "months", "lead") | {"span": None}
-    names: list[Hashable] = [name for name in first if name in model]
-    names += sorted((k for k in model if k not in first), key=lambda name: name in INTERNAL)
-    variables = {name: model.variables[name] for name in names}
-    model = _writable(xr.Dataset(variables, model.coords, model.attrs))
-    model.attrs |= {
+    _make_writable(model)
+    model.attrs = attrs | {
         "xqr_model": kind,
         "xqr_format": FORMAT,
         "xqr_settings": write_settings(settings),

@@ -1,6 +1,7 @@
 """The `status` variable: why a cell has no fit, or one to be careful with."""
 
 from enum import IntFlag
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -58,28 +59,26 @@ _EXPLANATIONS = {
 }
 
 
-def describe_status(status: xr.DataArray) -> xr.DataArray:
-    """Return `status` as a CF flag variable."""
+def flag_attributes() -> dict[str, Any]:
+    """Return the attributes that make `status`, as int16, a CF flag variable."""
     masks = np.array([flag.value for flag in Status], np.int16)
-    described = status.astype(np.int16)
-    described.attrs = {
+    return {
         "long_name": "status of the fit, 0 if good",
         "units": "1",
         "flag_masks": masks,
         "flag_values": masks,
         "flag_meanings": " ".join(str(flag.name).lower() for flag in Status),
     }
-    return described
 
 
-def warn_of_status(status: xr.DataArray, ordinary: int = 0) -> None:
+def warn_of_status(status: xr.DataArray | xr.Variable, ordinary: int = 0) -> None:
     """Sum up the flagged cells in one warning, unless that would compute a lazy result."""
     if status.chunks is not None:
         return
     values = status.values & ~ordinary
-    counts = {text: np.count_nonzero(values & flag) for flag, text in _EXPLANATIONS.items()}
+    counts = {text: np.count_nonzero(values & flag.value) for flag, text in _EXPLANATIONS.items()}
     found = [f"{count} {text}" for text, count in counts.items() if count]
-    if (values & Status.NO_DATA).all():
+    if (values & Status.NO_DATA.value).all():
         found = ["all have no data"]
     if found:
         warn(f"of {values.size} fits, {'; '.join(found)}. See the result's 'status'.")

@@ -1,5 +1,6 @@
 """Linear trends of quantiles."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from xqr.core.arguments import (
     check_quantiles,
 )
 from xqr.core.errors import warning_once
+from xqr.core.labels import with_variables
 from xqr.core.model import described, make_model
 from xqr.core.settings import Settings
 from xqr.core.terms import check_harmonics
@@ -144,19 +146,21 @@ def trend(
         (settings["on"],) = regression.design.units
     regression = replace(regression, of_trend=True).expanded(None, n_harmonics)
     model = fit_quantiles(regression, levels, settings)
-    steady = model["coef"].isel(term=1, drop=True)
+    steady = model.variables["coef"].isel(term=1)
     daily = DailySlopes.of(regression)
     text, units = _slope_label(regression, settings.get("on"))
     slope = steady
     if daily is not None:
         model = model.assign_coords({DAY_OF_YEAR: daily.year.coord})
-        slope = daily.slope(model)
-    model["slope"] = described(slope, text, units).variable
+        slope = daily.slope(model).variable
+    slopes: dict[Hashable, xr.Variable] = {"slope": described(slope, text, units)}
     if confidence is not None:
         model = model.rename(coef_lower="slope_lower", coef_upper="slope_upper")
         for name in {"slope_lower", "slope_upper", "standard_error", "difference_error"} & {*model}:
-            model[name] = described(model[name], model[name].attrs["long_name"], units).variable
+            variable = model.variables[name]
+            slopes[name] = described(variable, variable.attrs["long_name"], units)
     if on is None:
         # For every line, since concat may keep only the first of what lacks its dimension.
-        model["origin"] = xr.Variable((), np.int32(origin)).set_dims(steady.sizes)
+        slopes["origin"] = xr.Variable((), np.int32(origin)).set_dims(steady.sizes)
+    model = with_variables(model, slopes)
     return make_model(model, "trend", settings | regression.settings(), data, _FIRST)

@@ -13,6 +13,7 @@ from xqr.core.cells.blocks import BlockFunction, Output
 from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError
 from xqr.core.joined import each_part
+from xqr.core.labels import with_coords
 from xqr.core.model import read_model
 from xqr.core.reading.baseline import Baseline
 from xqr.core.reading.field import Cells, Field
@@ -83,9 +84,9 @@ def each_season(
     """
     time = settings["time"]
     every = np.arange(len(times.timeline))
-    labels = xr.Dataset(coords=time_labels(times, time))
     if settings["by"] is None:
-        return function(model, every, None).assign_coords(labels.coords)
+        return with_coords(function(model, every, None), time_labels(times, time))
+    labels = xr.Dataset(coords=time_labels(times, time))
     groups = model_groups(model, settings, times.timeline)
 
     def numbered(rows: Ints, label: str | int) -> xr.Dataset:
@@ -166,12 +167,14 @@ def _multiply(x: Floats, coef: Floats) -> dict[str, Floats]:
 def by_quantile(array: xr.DataArray, *then: Hashable) -> xr.DataArray:
     """Put `quantile` first, also where it was selected or the model is of the mean."""
     array = array if "quantile" in array.dims else array.expand_dims("quantile")
-    return array.transpose("quantile", *then, ...)
+    first = ("quantile", *then)
+    return array if array.dims[: len(first)] == first else array.transpose(*first, ...)
 
 
 def level_coord(model: xr.Dataset) -> xr.Variable:
     """Return the `quantile` coordinate of what a model gives, also if one level was selected."""
-    return xr.Variable("quantile", np.atleast_1d(model["quantile"]), model["quantile"].attrs)
+    levels = model.variables["quantile"]
+    return xr.Variable("quantile", np.atleast_1d(levels.values), levels.attrs)
 
 
 def apply_coef(model: xr.Dataset, settings: Settings, run: Run) -> xr.DataArray:
@@ -179,7 +182,8 @@ def apply_coef(model: xr.Dataset, settings: Settings, run: Run) -> xr.DataArray:
 
     A model of the mean gives (time, cells), and a censored one nothing below its censoring point.
     """
-    outputs = {"prediction": Output({"quantile": model["coef"].sizes.get("quantile", 1)})}
+    coef = model["coef"]
+    outputs = {"prediction": Output({"quantile": coef.sizes.get("quantile", 1)})}
 
     def operands(part: xr.Dataset, _: Cells) -> list[xr.DataArray]:
         return [by_quantile(part["coef"], "term")]
@@ -188,9 +192,9 @@ def apply_coef(model: xr.Dataset, settings: Settings, run: Run) -> xr.DataArray:
     result = at_new_times(needed, settings, run, _multiply, operands, outputs)
     if settings["censor"] is not None:
         result = result.clip(min=settings["censor"])
-    if "quantile" not in model["coef"].coords:
+    if "quantile" not in coef.coords:
         return result["prediction"].squeeze("quantile")
-    return result["prediction"].assign_coords(quantile=level_coord(model))
+    return with_coords(result, {"quantile": level_coord(model)})["prediction"]
 
 
 def predict_linear(

@@ -12,7 +12,7 @@ from xqr.core.arguments import Bools, Data, Floats, Name
 from xqr.core.axes import HINDCAST_YEAR, find
 from xqr.core.cells.regrid import Regrid, onto_cells
 from xqr.core.errors import InputError, listed
-from xqr.core.model import is_model, kind_of
+from xqr.core.model import is_model, kind_of, term_coord
 from xqr.core.reading.field import Cells, Field, as_field, as_slice
 from xqr.core.reading.forecasts import at_valid_time, ensemble_mean, member_dims
 from xqr.core.reading.variables import series_names, tidy
@@ -22,6 +22,7 @@ Predictors: TypeAlias = str | Data | Sequence[str | Data] | Mapping[str, Data]
 
 INTERCEPT = "intercept"
 GIVEN_NAME = "xqr_name"  # on a predictor that came in a mapping: its key
+_NOTHING = xr.Dataset()
 _ALWAYS_LABELLED = ("mode", "proxy")  # so that one mode has the same name as the first of many
 
 
@@ -53,8 +54,7 @@ class Design:
     @property
     def term_coord(self) -> xr.Variable:
         """The `term` coordinate of a model."""
-        names = np.array(self.terms, object)
-        return xr.Variable("term", names, {"long_name": "term of the design"})
+        return term_coord(self.terms)
 
     @classmethod
     def of_time(cls, years: Floats, origin: int) -> Self:
@@ -73,7 +73,10 @@ class Design:
 
     def take(self, rows: np.ndarray) -> Self:
         """Return the design at some of its rows."""
-        return replace(self, parts=tuple(part.isel(_row=as_slice(rows)) for part in self.parts))
+        run = as_slice(rows)
+        if isinstance(run, slice) and run == slice(0, self.n_rows):
+            return self
+        return replace(self, parts=tuple(part.isel(_row=run) for part in self.parts))
 
 
 def usable_rows(x: Floats, y: Floats, w: Floats) -> Bools:
@@ -119,7 +122,7 @@ def predictor_arrays(
     """Return one named array per predictor variable. Names are looked up in `home`."""
     items = as_list(predictors)
     named = any(isinstance(item, str) for item in items)
-    known = tidy(home) if home is not None and named else xr.Dataset()
+    known = tidy(home) if home is not None and named else _NOTHING
     arrays = []
     for number, item in enumerate(items, 1):
         if isinstance(item, str):
@@ -142,7 +145,8 @@ def predictor_field(array: xr.DataArray, cells: Cells, dim: Name = None) -> Fiel
     if dim == HINDCAST_YEAR and find(array, "start") not in cells.dims:
         dim = None  # its years make dates only together with the starts
     field = as_field(array, dim=dim if dim in array.dims else None)
-    field = replace(field, data=field.data.rename(array.name))
+    if field.data.name != array.name:
+        field = replace(field, data=field.data.rename(array.name))
     keep = tuple(name for name, size in cells.sizes.items() if size > 1)
     return ensemble_mean(at_valid_time(field, member_dims(field, keep)), keep)
 
@@ -173,7 +177,10 @@ def _joined(parts: list[xr.DataArray]) -> tuple[xr.DataArray, ...]:
     joined: list[xr.DataArray] = []
     for shared, run in groupby(parts, lambda part: part.ndim == 2 and part.chunks is None):
         alike = list(run)
-        joined += [xr.DataArray(np.concatenate(alike), dims=("term", "_row"))] if shared else alike
+        if shared:
+            values = np.concatenate([part.values for part in alike])
+            alike = [xr.DataArray(values, dims=("term", "_row"))]
+        joined += alike
     return tuple(joined)
 
 

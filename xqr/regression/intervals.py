@@ -10,6 +10,7 @@ import xarray as xr
 from xqr.core.arguments import Bools, Floats, check_choice, check_count, check_share
 from xqr.core.cells.blocks import Output
 from xqr.core.errors import InputError
+from xqr.core.labels import with_coords, with_variables
 from xqr.core.model import axis, labelled
 from xqr.core.settings import Settings
 from xqr.core.status import Status
@@ -201,8 +202,8 @@ class Intervals:
             fitted = self.daily.where_fitted(fitted)
         fitted = labelled(fitted, labels, regression.y.name, regression.y.units)
         if "versus" in fitted.dims:
-            levels = fitted["quantile"].values
-            fitted.coords["versus"] = axis("versus", levels, "quantile level compared with")
+            versus = axis("versus", fitted["quantile"].values, "quantile level compared with")
+            fitted = with_coords(fitted, {"versus": versus})
         tested_together = (*regression.y.cells.dims, DAY_OF_YEAR)
         flags = false_discovery(fitted["pvalue"], tested_together, 1 - self.confidence)
-        return fitted.assign(significant=flags.variable)
+        return with_variables(fitted, {"significant": flags.variable})

@@ -60,7 +60,7 @@ def _at_times(model: xr.Dataset, settings: Settings, run: Run, are_years: bool) 
 def _in_time(model: xr.Dataset, settings: Settings, x: Any, dim: Name) -> Run:
     is_bare = not isinstance(x, xr.Dataset | xr.DataArray)
     if is_bare and np.asarray(x).dtype.kind in "iuf":
-        x, dim = xr.Dataset(coords={"year": np.ravel(x)}), None  # years, however early or late
+        x, dim = xr.Coordinates({"year": np.ravel(x)}).to_dataset(), None  # however early or late
     times = times_field(x, dim)
     line = times.timeline
     line.require_dates("a trend")

@@ -95,18 +95,20 @@ class Regression:
         function = Learning(function, expansion, MOMENTS[0] in outputs, self.of_trend)
         if expansion.splines or (expansion and self.design.local):
             cost = max(cost, 8 * len(self.design.terms))  # each cell may hold all terms
-        result = map_cells(function, operands, outputs, self.y.cells, cost)
+        labels: dict[Any, xr.Variable] = {}
         if expansion.splines:
-            result = result.assign_coords(expansion.knot_coords)
-        if "term" in result.dims:
-            result = result.assign_coords(term=self.design.term_coord)
-        return result.assign_coords(self.y.time_coords) if self.y.time in result.dims else result
+            labels |= expansion.knot_coords
+        labels["term"] = self.design.term_coord
+        labels |= self.y.time_coords
+        return map_cells(function, operands, outputs, self.y.cells, cost, labels)
 
     def by(self, by: By, estimate: Callable[[Self], xr.Dataset]) -> xr.Dataset:
         """Call `estimate` once, or for each group of `by=`, and record how times were paired."""
         groups = group_rows(by, self.y.timeline)
         result = per_group(lambda rows, _: estimate(self.take(rows)), groups, self.y)
-        return result.assign_attrs(pairing=self.pairing) if self.pairing else result
+        if self.pairing:
+            result.attrs["pairing"] = self.pairing
+        return result
 
     def settings(self, statistic: Statistic = "quantiles") -> dict[str, Any]:
         """Return what a model must remember in order to predict."""

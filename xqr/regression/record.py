@@ -13,7 +13,8 @@ import xarray as xr
 from xqr.core.arguments import Bools, Floats, Ints
 from xqr.core.cells.blocks import Output, map_cells
 from xqr.core.errors import InputError
-from xqr.core.model import Labels, labelled, quantile_coord, read_model
+from xqr.core.labels import with_coords, with_variables
+from xqr.core.model import Labels, label_in_place, quantile_coord, read_model
 from xqr.core.reading.field import Cells, Field
 from xqr.core.reading.leads import marked_valid
 from xqr.core.settings import Settings
@@ -227,9 +228,11 @@ def label_fit(
     fitted: xr.Dataset, y: Field, quantiles: Floats, folds: Folds | None, own: Labels
 ) -> xr.Dataset:
     """Describe a model's variables, by its `own` labels too. Folds add what was observed."""
-    if "quantile" in fitted.dims:
-        fitted = fitted.assign_coords(quantile=quantile_coord(quantiles))
+    levels = {"quantile": quantile_coord(quantiles)} if "quantile" in fitted.dims else {}
+    fitted = with_coords(fitted, levels)
     if folds is not None:
         observed = y.data.variable.transpose(y.time, ...)
-        fitted = fitted.assign(observed=observed, fold=(y.time, folds.numbers.astype(np.int32)))
-    return marked_valid(labelled(fitted, {**_LABELS, **own}, y.name, y.units), y.time)
+        fold = xr.Variable([y.time], folds.numbers.astype(np.int32))
+        fitted = with_variables(fitted, {"observed": observed, "fold": fold})
+    label_in_place(fitted, {**_LABELS, **own}, y.name, y.units)
+    return marked_valid(fitted, y.time)

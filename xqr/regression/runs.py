@@ -71,7 +71,8 @@ class Run:
 def model_cells(model: xr.Dataset, settings: Settings, name: str = "coef") -> Cells:
     """Return the cells that are left in a model, of which the user may have selected some."""
     array = model[name]
-    own = [dim for dim in array.dims if dim not in cell_dims(model, settings)]
+    cells = cell_dims(model, settings)
+    own = [dim for dim in array.dims if dim not in cells]
     if settings.get("harmonics"):  # a day selected from the slopes is no label of the cells
         own.append(DAY_OF_YEAR)
     return Cells.of(array, *own, "quantile", "term")
@@ -86,7 +87,7 @@ def model_groups(model: xr.Dataset, settings: Settings, line: Timeline) -> Group
 
 def plain_terms(model: xr.Dataset, settings: Settings) -> list[str]:
     """Return the model's terms in its own order or, if they were expanded, the plain ones."""
-    terms = [str(term) for term in model["term"].values]
+    terms = [str(term) for term in model.variables["term"].values]
     expansion = Expansion.of(settings)
     if expansion and tuple(terms) != expansion.terms:
         raise InputError("splines and harmonics need all of the model's terms, in their order")

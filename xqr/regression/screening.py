@@ -126,7 +126,8 @@ class Screen:
             tied = np.where(usable_rows(x, y, w)[cells], y[cells], np.nan)
             dry = self.ties.dry(tied)
             if self.of_trend:
-                undefined[cells] = among_dry_anomalies(tied, dry, self.quantiles)
+                some = dry.any(axis=1)
+                undefined[cells[some]] = among_dry_anomalies(tied[some], dry[some], self.quantiles)
             movable = ~dry & (tied > (-np.inf if self.censor is None else self.censor))
             steps = self._steps(tied) * movable
             step[cells] = steps.max(axis=1)

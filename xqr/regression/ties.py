@@ -53,6 +53,8 @@ def _pairs(slot: Ints) -> Ints:
 
 def _partners(known: Bools, slot: Ints) -> Ints:
     """Return (cell, row): the last earlier row of the same slot with a value, or the row itself."""
+    if len(known) > 1 and known.all():  # then all cells have the same
+        return np.repeat(_partners(known[:1], slot), len(known), axis=0)
     order = np.argsort(slot, kind="stable")
     latest = np.maximum.accumulate(np.where(known[:, order], np.arange(len(order)), 0), axis=1)
     earlier = order[latest[:, :-1]]
@@ -101,21 +103,27 @@ class Ties:
         starts = np.flatnonzero(np.diff(self.slot[order], prepend=-1))
 
         def in_slot(reduction: np.ufunc, values: np.ndarray) -> np.ndarray:
+            if len(starts) == 1:
+                return reduction.reduce(values, axis=1, keepdims=True)
             return reduction.reduceat(values[:, order], starts, axis=1)[:, self.slot]
 
         known = ~np.isnan(y)
         lowest = y == in_slot(np.fmin, y)
         judged = known & (in_slot(np.add, 1 * known) >= _FEWEST_IN_SLOT)
         piled = lowest & (in_slot(np.add, 1 * lowest) > 1)
+        is_mass = (piled & judged).sum(axis=1) > DRY_SHARE * judged.sum(axis=1)
+        cells = np.flatnonzero(is_mass)
+        is_mass[cells] = self._ties_only_lowest(y[cells], judged[cells], lowest[cells])
+        return piled & is_mass[:, None]
+
+    def _ties_only_lowest(self, y: Floats, judged: Bools, lowest: Bools) -> Bools:
+        """Tell a mass, which ties only the lowest values, from rounding, which ties any."""
         first, second = self.pairs
         both = judged[:, first] & judged[:, second]
         wet = both & ~lowest[:, first] & ~lowest[:, second]
         equal = both & (y[:, first] == y[:, second])
         wet_ties = (equal & wet).sum(axis=1)
-        # Rounding ties values of every size, and a mass only the lowest.
-        is_mass = (equal.sum(axis=1) > 3 * wet_ties) & (4 * wet_ties <= wet.sum(axis=1))
-        is_mass &= (piled & judged).sum(axis=1) > DRY_SHARE * judged.sum(axis=1)
-        return piled & is_mass[:, None]
+        return (equal.sum(axis=1) > 3 * wet_ties) & (4 * wet_ties <= wet.sum(axis=1))
 
     def steps(self, y: Floats, any_size: bool) -> Floats:
         """Return the step that each value was rounded to, if it matters or with `any_size`."""

@@ -16,6 +16,7 @@ from threadpoolctl import ThreadpoolController
 
 from xqr.core.chunked.lazy import map_chunks
 from xqr.core.errors import InputError, listed
+from xqr.core.labels import Variables, assembled, with_coords
 from xqr.core.memory import require_memory
 from xqr.core.options import thread_count
 from xqr.core.progress import tracked
@@ -156,12 +157,18 @@ def _cells_first(array: xr.DataArray, cells: Cells) -> Any:
     return values[*(slice(None) if dim in array.dims else None for dim in cells.dims), ...]
 
 
+def _cells_last(values: Any, n_dims: int) -> Any:
+    """Move the leading axes, which are the cells, to the end."""
+    return values.transpose(*range(n_dims, values.ndim), *range(n_dims))
+
+
 def map_cells(
     function: BlockFunction,
     operands: Sequence[Operand],
     outputs: Mapping[str, Output],
     cells: Cells,
     cost: float = 1,
+    labels: Variables | None = None,
 ) -> xr.Dataset:
     """Call `function` on blocks of cells and label what it returns.
 
@@ -170,7 +177,7 @@ def map_cells(
     must already be on `cells`. The function returns a dict of arrays shaped (cell, *sizes), which
     become variables of dimensions (*sizes, *cells). It must pickle, for dask.distributed, and
     its answer must not depend on how cells fall into blocks. `cost` is about how many fits a
-    cell takes.
+    cell takes. Of the coordinates in `labels`, the result gets those along the outputs' dimensions.
     """
     own = {dim for output in outputs.values() for dim in output.sizes}
     if taken := (own | set(outputs)) & {*cells.dims}:
@@ -186,9 +193,13 @@ def map_cells(
         results = map_chunks(job, arrays, len(cells.dims), shapes, dtypes)
     else:
         require_memory(8 * math.prod(cells.shape) * sum(map(math.prod, shapes)), "the result")
-        results = job(*arrays, threads=thread_count())
+        # To count the cores reads files, and takes as long as a short fit.
+        threads = thread_count() if math.prod(cells.shape) > 1 else 1
+        results = job(*arrays, threads=threads)
     variables = {
-        name: xr.Variable((*cells.dims, *output.sizes), result).transpose(*output.sizes, ...)
-        for (name, output), result in zip(outputs.items(), results, strict=True)
+        name: xr.Variable((*output.sizes, *cells.dims), _cells_last(values, len(cells.dims)))
+        for (name, output), values in zip(outputs.items(), results, strict=True)
     }
-    return xr.Dataset(variables, cells.coords.drop_vars([*own, *outputs], errors="ignore").coords)
+    of_cells = cells.coords.drop_vars([*own, *outputs], errors="ignore")
+    of_outputs = {name: coord for name, coord in (labels or {}).items() if set(coord.dims) <= own}
+    return assembled(variables, with_coords(of_cells, of_outputs).coords)

@@ -151,7 +151,8 @@ def _by_label(data: xr.DataArray, dim: Hashable, cells: Cells) -> xr.DataArray:
 
 
 def _without_coords(data: xr.DataArray, dims: set[Hashable]) -> xr.DataArray:
-    return data.drop_vars([k for k, c in data.coords.items() if not c.dims or dims & set(c.dims)])
+    names = [k for k, c in data.coords.variables.items() if not c.dims or dims & set(c.dims)]
+    return data.drop_vars(names) if names else data
 
 
 def _same_points(source: Place, target: Place) -> bool:
@@ -173,8 +174,8 @@ def _same_labels(a: np.ndarray, b: np.ndarray) -> bool:
 
 def _named_as_cells(data: xr.DataArray, cells: Cells) -> xr.DataArray:
     """Rename the axes that only their labels show to be the target's, such as X for lon."""
-    own = [dim for dim in data.dims if dim in data.indexes and dim not in (*cells.dims, "proxy")]
-    free = [dim for dim in cells.dims if dim in cells.coords.indexes and dim not in data.dims]
+    own = [dim for dim in data.dims if dim not in (*cells.dims, "proxy") and dim in data.xindexes]
+    free = [dim for dim in cells.dims if dim not in data.dims and dim in cells.coords.xindexes]
     pairs = [
         (a, b) for a in own for b in free if _same_labels(data[a].values, cells.coords[b].values)
     ]
@@ -192,12 +193,16 @@ def onto_cells(
     from which a single cell has since been selected. Cells outside the data's domain are NaN.
     """
     check_choice("regrid", regrid, (None, "nearest", "linear"))
-    source, target = locate(data), locate(cells.coords)
-    if source is None or target is None or not is_rectilinear(*source):
-        data = _named_as_cells(data, cells)
-        source = locate(data)
+    source = locate(data)
+    if source is None or not is_rectilinear(*source) or cells.place is None:
+        renamed = _named_as_cells(data, cells)
+        if renamed is not data:
+            data = renamed
+            source = locate(data)
     placed: set[Hashable] = set()
-    if source is not None and target is not None and (dims := {*source[0].dims, *source[1].dims}):
+    dims = set() if source is None else {*source[0].dims, *source[1].dims}
+    if source is not None and dims and cells.place is not None:
+        target = cells.place
         shared = dims <= {*cells.dims, *local}
         named = shared and all(d in data.indexes and d in cells.coords.variables for d in dims)
         regular = is_rectilinear(*source) and max(axis.size for axis in source) > 1

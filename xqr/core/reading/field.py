@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, Self
 
@@ -12,6 +13,7 @@ from xqr.core.arguments import Data, Ints, Name
 from xqr.core.axes import HINDCAST_YEAR, find_time, time_coordinate
 from xqr.core.chunked.lazy import by_cells, in_slabs
 from xqr.core.errors import InputError, listed, warn, warning_once
+from xqr.core.grids import locate
 from xqr.core.reading.fills import mask_fills, without_default_fill
 from xqr.core.reading.repairs import with_past_starts
 from xqr.core.reading.variables import pick, tidy
@@ -38,9 +40,8 @@ class Cells:
     def of(cls, data: xr.DataArray, *without: Hashable) -> Self:
         """Return the cells that remain of `data` without some of its dimensions."""
         sizes = {dim: size for dim, size in data.sizes.items() if dim not in without}
-        gone = [
-            name for name, c in data.coords.items() if name in without or set(c.dims) - set(sizes)
-        ]
+        coords = data.coords.variables
+        gone = [name for name, c in coords.items() if name in without or set(c.dims) - set(sizes)]
         return cls(sizes, data.coords.to_dataset().drop_vars(gone))
 
     @property
@@ -52,6 +53,11 @@ class Cells:
     def shape(self) -> tuple[int, ...]:
         """Their sizes."""
         return tuple(self.sizes.values())
+
+    @cached_property
+    def place(self) -> tuple[xr.DataArray, xr.DataArray] | None:
+        """Their latitude and longitude, if they have both."""
+        return locate(self.coords)
 
 
 NO_CELLS = Cells({}, xr.Dataset())  # for data that shares no dimension with a target
@@ -85,7 +91,7 @@ class Field:
         """The variable's units; empty if it has none."""
         return str(self.data.attrs.get("units", ""))
 
-    @property
+    @cached_property
     def cells(self) -> Cells:
         """Every dimension but time."""
         return Cells.of(self.data, self.time)
@@ -94,7 +100,7 @@ class Field:
     def time_coords(self) -> dict[Hashable, xr.Variable]:
         """The coordinates that label the times in a result."""
         names = {self.time, time_coordinate(self.data, self.time)} & set(self.data.coords)
-        coords = {name: self.data.coords[name].variable for name in names}
+        coords = {name: self.data.coords.variables[name] for name in names}
         line = self.timeline
         meaning = None  # a few days picked from many would pass for months, and Januaries for years
         if line.frequency == "daily" and len(line) > 1 and np.abs(np.diff(line.ordinal)).min() > 26:
@@ -111,8 +117,7 @@ class Field:
     @property
     def by_row(self) -> xr.DataArray:
         """The data with its times unlabelled, along ``_row``."""
-        labels = [name for name, coord in self.data.coords.items() if self.time in coord.dims]
-        return self.data.drop_vars(labels).rename({self.time: "_row"})
+        return along_rows(self.data, self.time)
 
     def restamped(self, stamps: np.ndarray, attrs: Mapping[Any, Any]) -> Self:
         """Return the field at other times, without any label of the old ones."""
@@ -123,9 +128,17 @@ class Field:
     def take(self, rows: np.ndarray) -> Self:
         """Return the field at some of its rows, without a copy where they form one run."""
         run = as_slice(rows)
+        if isinstance(run, slice) and run == slice(0, len(self.timeline)):
+            return self
         return replace(
             self, data=self.data.isel({self.time: run}), timeline=self.timeline.take(run)
         )
+
+
+def along_rows(data: xr.DataArray, time: Hashable) -> xr.DataArray:
+    """Return data with its times unlabelled, along ``_row``."""
+    labels = [name for name, coord in data.coords.variables.items() if time in coord.dims]
+    return data.drop_vars(labels).rename({time: "_row"})
 
 
 def as_slice(rows: np.ndarray) -> np.ndarray | slice:
@@ -146,6 +159,8 @@ def repeats_throughout(repeats: int, total: int) -> bool:
 def _drop_repeats(field: Field) -> Field:
     """Drop times that repeat with the same values, and refuse those that disagree."""
     line = field.timeline
+    if (np.diff(line.seconds) > 0).all():
+        return field
     _, first, which = np.unique(line.seconds, return_index=True, return_inverse=True)
     if len(first) == len(line):
         return field
@@ -235,7 +250,7 @@ def _bare_times(x: Any) -> np.ndarray:
 def times_field(x: Any, dim: Name = None) -> Field:
     """Return the times of any data, or bare times, as a field of zeros."""
     if not isinstance(x, xr.Dataset | xr.DataArray):
-        x, dim = xr.Dataset(coords={"time": _bare_times(x)}), "time"
+        x, dim = xr.Coordinates({"time": _bare_times(x)}).to_dataset(), "time"
     elif isinstance(x, xr.DataArray) and x.name in x.coords:
         x = x.coords.to_dataset()
     x = tidy(x)

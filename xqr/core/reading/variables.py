@@ -113,7 +113,7 @@ def data_names(data: xr.Dataset) -> list[Hashable]:
 def series_names(data: xr.Dataset, dim: Name = None) -> list[Hashable]:
     """Return the data variables that run along time, without quality flags; else all of them."""
     names = data_names(data)
-    timed = [name for name in names if (dim or find_time(data[name])) in data[name].dims]
+    timed = [name for name in names if (dim or find_time(data[name])) in data.variables[name].dims]
     measured = [name for name in timed if "flag_meanings" not in data.variables[name].attrs]
     return measured or timed or names
 
@@ -146,9 +146,10 @@ def pick(
             f"there is no variable {name!r}; choose from {listed(data_names(data), 40)}"
         )
     require_numbers(data.variables[name])
-    if data[name].dtype.kind == "m":  # as xarray decodes a count of days
-        days = data[name].variable / np.timedelta64(1, "D")
-        return data[name].copy(data=days.data).drop_encoding().assign_attrs(units="days")
-    if data[name].dtype.kind not in "iufb":
-        raise InputError(f"{name!r} holds {data[name].dtype} values; pick a numeric variable")
-    return with_own_area(data[name])
+    array = data[name]
+    if array.dtype.kind == "m":  # as xarray decodes a count of days
+        days = array.variable / np.timedelta64(1, "D")
+        return array.copy(data=days.data).drop_encoding().assign_attrs(units="days")
+    if array.dtype.kind not in "iufb":
+        raise InputError(f"{name!r} holds {array.dtype} values; pick a numeric variable")
+    return with_own_area(array)

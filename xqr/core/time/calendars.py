@@ -270,7 +270,8 @@ def _from_objects(variable: xr.Variable, name: Hashable) -> xr.Variable:
         return variable
     if variable.dtype.kind in "iufbm" or isinstance(variable.dtype, np.dtypes.DateTime64DType):
         return variable
-    first = variable[:1].to_index_variable().to_index()[0]
+    is_index = isinstance(variable, xr.IndexVariable)  # any other may still be in its file
+    first = (variable if is_index else variable[:1]).to_index()[0]
     named = str(name).lower() in (*RULES["time"].names, *RULES["start"].names)
     if named and isinstance(first, str | bytes):
         return _from_text(variable)

@@ -6,6 +6,7 @@ from datetime import timedelta
 from typing import Any, Literal, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xqr.core.arguments import Floats, Ints
@@ -343,13 +344,15 @@ def read_timeline(time: xr.DataArray) -> Timeline:
 
 def _read(time: xr.DataArray) -> Timeline:
     stamps = time.values
-    if not stamps.size or time.isnull().any():
+    if not stamps.size or np.any(pd.isna(stamps)):
         raise InputError(
             f"the time axis {time.name!r} is empty or has missing values; select the valid times"
         )
     if stamps.dtype.kind in "iuf":
-        time = xr.DataArray(decode(time.variable, time.name), name=time.name)
-        stamps = time.values
+        decoded = decode(time.variable, time.name)
+        if decoded is not time.variable:
+            time = xr.DataArray(decoded, name=time.name)
+            stamps = time.values
     calendar, counted = "standard", _as_years(time)
     years = counted is not None
     if counted is not None:

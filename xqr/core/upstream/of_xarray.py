@@ -1,6 +1,6 @@
 """The names of xarray that it does not export."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,13 @@ def is_loaded(variable: xr.Variable) -> bool:
 def held_array(variable: xr.Variable) -> Any:
     """Return the array that a variable wraps. Its `data` would read a whole file."""
     return variable._data
+
+
+def unmerged_dataset(
+    variables: dict[Hashable, xr.Variable], coords: set[Hashable], indexes: dict[Hashable, xr.Index]
+) -> xr.Dataset:
+    """Return a Dataset of these very variables. Their sizes are checked, but nothing is aligned."""
+    return xr.Dataset._construct_direct(variables, coords, indexes=indexes)
 
 
 class _OnDemand(xr.backends.BackendArray):

@@ -7,11 +7,12 @@ import numpy as np
 import xarray as xr
 
 from xqr.core.arguments import Data, Ints
+from xqr.core.labels import with_coords, with_variables
 from xqr.core.model import make_model
 from xqr.core.reading.field import per_group
 from xqr.core.reading.leads import note_lead
 from xqr.core.settings import Settings
-from xqr.core.status import DRY_MASK, Status, describe_status
+from xqr.core.status import DRY_MASK, Status, flag_attributes
 from xqr.core.time.folds import CV
 from xqr.core.time.groups import By, group_rows
 from xqr.methods.mos.hindcasts import FEATURE, LAYER, Hindcasts
@@ -34,7 +35,9 @@ def fit_lead(
         return train(y.take(rows), x.take(rows), recipe, cv, floor)
 
     model = per_group(one_group, group_rows(by, y.field.timeline), y.field)
-    model = model.assign(write_record(y, x).variables)
+    record = write_record(y, x)
+    model = with_variables(model, record.data_vars.variables)
+    model = with_coords(model, record.coords.variables)
     if len(x.sources) > 1:
         model.attrs["hindcasts"] = ", ".join(map(model_name, x.sources))
     leads = [source["lead_months"] for source in x.sources]
@@ -47,9 +50,9 @@ def _tidied(model: xr.Dataset) -> xr.Dataset:
         variable = model[name].variable
         if variable.ndim > 1:
             model[name] = variable.reduce(np.fmax.reduce, variable.dims[:-1], keep_attrs=True)
-    model["status"] = model["status"].variable.fillna(int(Status.NO_DATA))
-    model["n_obs"] = model["n_obs"].variable.fillna(0).astype(np.int32)
-    return set_aside(model)
+    status = model.variables["status"].fillna(int(Status.NO_DATA))
+    n_obs = model.variables["n_obs"].fillna(0).astype(np.int32)
+    return set_aside(with_variables(model, {"status": status, "n_obs": n_obs}))
 
 
 def _dry_mask(model: xr.Dataset, cells: list[Hashable]) -> xr.Variable:
@@ -67,8 +70,9 @@ def finished(
     sizes = {dim: model.sizes[dim] for dim in ("term", "mode", FEATURE, LAYER) if dim in model.dims}
     if settings["dry"] is not None:
         model = model.assign_coords({DRY_MASK: _dry_mask(model, cells)})
-    status = describe_status(model["status"]).variable
+    status = model.variables["status"].astype(np.int16)
+    status.attrs = flag_attributes()
     if quiet:
         model["status"] = xr.zeros_like(status)
     model = make_model(model, "mos", settings | {"sizes": sizes}, source, _FIRST)
-    return model.assign(status=status)
+    return with_variables(model, {"status": status})

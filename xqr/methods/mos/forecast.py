@@ -45,8 +45,8 @@ def _calibration(model: xr.Dataset, cells: Cells) -> Calibration:
     """Read one season's fit back from a model, on the cells that are left in it."""
 
     def read(name: str, *dims: str) -> Any:
-        array = model[name]
-        array = array.expand_dims([dim for dim in dims if dim not in array.dims])
+        array = model.variables[name]
+        array = array.set_dims([*(dim for dim in dims if dim not in array.dims), *array.dims])
         if FEATURE in dims:
             return array.transpose(*dims).values
         values = array.transpose(*dims, *cells.dims).values
@@ -60,7 +60,7 @@ def _calibration(model: xr.Dataset, cells: Cells) -> Calibration:
     reduction = Reduction(centre, limit, np.nan_to_num(projection), np.nan_to_num(loadings))
     coef = read("coef", "quantile", "term")
     coef = np.where(np.isnan(coef).all(axis=1, keepdims=True), np.nan, np.nan_to_num(coef))
-    n_obs, floor = read("n_obs"), float(model["floor"].fillna(-np.inf))
+    n_obs, floor = read("n_obs"), float(model.variables["floor"].fillna(-np.inf))
     terms = [str(term) for term in np.atleast_1d(model["term"].values)]
     return Calibration(reduction, read("observed_mean"), n_obs, terms, coef, floor, 0 * n_obs)
 
@@ -74,7 +74,7 @@ def _check_season(model: xr.Dataset, times: Field) -> None:
     line = times.timeline
     if "valid_month" not in model or line.labels or line.frequency == "index":
         return
-    fitted = int(model["valid_month"].fillna(0))
+    fitted = int(model.variables["valid_month"].fillna(0))
     if fitted and (others := line.month[line.month != fitted]).size:
         warn(
             f"the hindcast was valid in month {fitted}, but the forecast is valid in "

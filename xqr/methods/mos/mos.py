@@ -17,6 +17,7 @@ from xqr.core.arguments import (
 )
 from xqr.core.cells.regrid import Regrid
 from xqr.core.errors import InputError, warning_once
+from xqr.core.labels import with_variables
 from xqr.core.reading.field import Field, as_field
 from xqr.core.reading.lags import Lag, check_lag, with_predictors
 from xqr.core.reading.origins import file_names
@@ -195,7 +196,8 @@ def mos(
         settings["traits"] = {field.name: traits_of(field) for field in fields}
         model = fit_lead(Observations.of(y), replace(x, sources=sources), recipe, cv, lowest, by)
         if by is None:
-            model["valid_month"] = _valid_month(fields[0] if lag is None else y)
+            month = _valid_month(fields[0] if lag is None else y)
+            model = with_variables(model, {"valid_month": month})
         return model.assign_attrs(pairing=pairing)
 
     model = over_leads(one_lead, hindcast, dim)

@@ -9,8 +9,9 @@ import xarray as xr
 from xqr.core.arguments import Bools, Floats, Ints
 from xqr.core.cells.blocks import one_blas_thread
 from xqr.core.errors import InputError
+from xqr.core.labels import assembled, with_coords, with_variables
 from xqr.core.memory import require_memory
-from xqr.core.model import Labels, axis, counting, labelled
+from xqr.core.model import Labels, axis, counting, labelled, term_coord
 from xqr.core.options import thread_count
 from xqr.core.reading.field import Field
 from xqr.core.status import Status
@@ -67,7 +68,7 @@ def _hindcast_variables(fit: Calibration, x: Hindcasts, on_cells: OnCells) -> xr
         variables["hindcast_lon"] = place(x.positions[1], FEATURE)
     units = {source["units"] for source in x.sources}
     unit = (units.pop() if len(units) == 1 else "") or "1"
-    found = labelled(xr.Dataset(variables), _HINDCAST_LABELS, "", unit)
+    found = labelled(assembled(variables, xr.Coordinates()), _HINDCAST_LABELS, "", unit)
     return labelled(found, _POSITION_LABELS, "", "degrees")
 
 
@@ -82,11 +83,11 @@ def _model(fit: Calibration, x: Hindcasts, on_cells: OnCells) -> xr.Dataset:
         **_hindcast_variables(fit, x, on_cells).variables,
     }
     coords = {
-        "term": ("term", np.array(fit.terms, object), {"long_name": "term of the design"}),
+        "term": term_coord(fit.terms),
         "mode": counting("mode", len(fit.reduction.loadings), "mode"),
         "tercile": axis("tercile", TERCILES, "level of the tercile"),
     }
-    return xr.Dataset(variables, coords)
+    return assembled(variables, xr.Coordinates(coords))
 
 
 def _refuse_taken_names(y: Field) -> None:
@@ -211,12 +212,13 @@ def train(target: Observations, x: Hindcasts, recipe: Recipe, cv: CV, floor: Flo
                     ending["prediction"], ending["reference"], by_cell, quantiles
                 )
                 model["combined_skill"] = on_cells(together, "quantile")
+            series = {}
             for name, output in fold_outputs(y, len(quantiles)).items():
-                model[name] = on_cells(np.moveaxis(ending.pop(name), 0, -1), *output.sizes)
+                series[name] = on_cells(np.moveaxis(ending.pop(name), 0, -1), *output.sizes)
             if recipe.regularize or recipe.method == "gaussian":  # else that is the reference
-                model["smooth_reference"] = on_cells(chain.guesses(folds), "quantile", y.time)
-            model = model.assign_coords(y.time_coords)
-    model = model.assign(_climatology(values, usable, on_cells))
+                series["smooth_reference"] = on_cells(chain.guesses(folds), "quantile", y.time)
+            model = with_coords(with_variables(model, series), y.time_coords)
+    model = with_variables(model, _climatology(values, usable, on_cells))
     loaded = xr.DataArray(on_cells(values, y.time), name=y.name, attrs=y.data.attrs)
     model = label_fit(model, replace(y, data=loaded), quantiles, folds, _LABELS)
     taken = [name for name in y.cells.coords.variables if name in model.variables]

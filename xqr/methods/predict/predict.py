@@ -1,5 +1,6 @@
 """Predictions from any model."""
 
+import inspect
 from functools import wraps
 from typing import Any, Literal, cast
 
@@ -19,11 +20,13 @@ from xqr.regression.problem import single_lead
 
 
 def _own_options_only(function: Function) -> Function:
-    """Refuse any keyword that the model does not take, even one that no model takes, by name."""
+    """Refuse a keyword that no model takes as any other that this model lacks: by name."""
+    known = set(inspect.signature(function).parameters)
 
     @wraps(function)
     def checked(model: xr.Dataset, x: Any, **options: Any) -> xr.DataArray:
-        read_request(model, x, "predict", options)
+        if not options.keys() <= known:
+            read_request(model, x, "predict", options)
         return function(model, x, **{k: value for k, value in options.items() if value is not None})
 
     return cast(Function, checked)
@@ -108,10 +111,10 @@ def predict(
     >>> rain.qr.fit(index).qr.predict(index).dims
     ('quantile', 'time', 'lat', 'lon')
     """
-    kind, settings = read_request(model, x, "predict", {})
     options: dict[str, Any] = {"quantiles": quantiles, "error": error, "observed": observed}
     options |= {"direction": direction, "widen": widen, "baseline": baseline}
     options |= {"regrid": regrid, "dim": dim}
+    kind, settings = read_request(model, x, "predict", options)
     given = {name: value for name, value in options.items() if value is not None}
     left_out: list[tuple[str, xr.DataArray | None]] = []  # by `mos`, at each lead
 

@@ -20,7 +20,7 @@ def _require_every_term(model: xr.Dataset, settings: Settings) -> None:
         return
     if "term" not in model.dims:
         raise InputError("one term of a model cannot predict; leave out the selection of term")
-    left = set(map(str, model["term"].values))
+    left = set(map(str, model.variables["term"].values))
     if missing := [term for term in settings["terms"] if term not in left]:
         raise InputError(
             f"the term {listed(missing)} was cut out of the model, whose other coefficients "

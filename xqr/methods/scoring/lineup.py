@@ -11,7 +11,6 @@ from xqr.core.arguments import Data, Ints, Name
 from xqr.core.axes import dim_of, find
 from xqr.core.cells.weights import CellWeights
 from xqr.core.errors import InputError, listed, warn, warning_once
-from xqr.core.grids import locate
 from xqr.core.model import is_model, make_result, read_model
 from xqr.core.reading.field import Cells, Field, as_slice, common_times
 from xqr.core.reading.leads import join_leads, marked_valid, noted_lead, pending_lead
@@ -65,7 +64,7 @@ def line_up(
     cells = Cells.of(predicted.data, predicted.time, along)
     if along == "quantile":
         require_same_units(truth.units, predicted.units, truth.name, "the forecast")
-    is_field = any(angle.size > 1 for angle in locate(cells.coords) or ())
+    is_field = any(angle.size > 1 for angle in cells.place or ())
     if is_field and truth.data.size == len(truth.timeline):
         problem = f"the forecast is a field, but {truth.name!r} a single series"
         if strict:
@@ -145,7 +144,8 @@ def _given_reference(
     units = str(array.attrs.get("units", ""))
     require_same_units(units, scoring.units, "reference", "the forecast")
     try:
-        array = array.sel(quantile=scoring.quantiles, method="nearest", tolerance=1e-6)
+        if not np.array_equal(array.coords.variables.get("quantile", ()), scoring.quantiles):
+            array = array.sel(quantile=scoring.quantiles, method="nearest", tolerance=1e-6)
     except KeyError:
         raise InputError(
             f"the reference must have the forecast's quantiles, {scoring.quantiles}"
@@ -223,8 +223,8 @@ def _heading(scoring: Scoring, subject: str, lead: int | None) -> str:
     """Name what is scored. Times without any forecast are left out, if that is cheap to see."""
     line = scoring.timeline
     if scoring.forecast.chunks is None:
-        first = scoring.forecast.variable[0]
-        issued = first.notnull().any(first.dims[1:]).values
+        first = scoring.forecast.values[0]
+        issued = ~np.isnan(first).all(axis=tuple(range(1, first.ndim)))
         line = line.take(issued) if issued.any() else line
     return heading_of(subject, line, lead)
 

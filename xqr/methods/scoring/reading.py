@@ -12,7 +12,7 @@ from xqr.core.axes import dim_of, find_time
 from xqr.core.cells.regrid import onto_cells
 from xqr.core.errors import GridError, InputError
 from xqr.core.model import read_model
-from xqr.core.reading.field import Cells, Field, as_field, as_slice
+from xqr.core.reading.field import Cells, Field, along_rows, as_field, as_slice
 from xqr.core.reading.fills import mask_fills
 from xqr.core.reading.forecasts import at_valid_time
 from xqr.core.reading.leads import at_same_lead, pending_lead
@@ -37,9 +37,10 @@ def forecast_array(data: Data, variable: str, role: str = "forecast") -> xr.Data
             remedy = "to verify a threshold, ask probabilities for it in a list"
         raise InputError(f"the {role} has no 'quantile' coordinate; {remedy}")
     array = array if "quantile" in array.dims else array.expand_dims("quantile")
-    if len(check_quantiles(array["quantile"].values)) < array.sizes["quantile"]:
+    levels = array.coords.variables["quantile"].values
+    if len(check_quantiles(levels)) < len(levels):
         raise InputError(f"the {role} repeats a quantile; use drop_duplicates('quantile')")
-    return array if array.indexes["quantile"].is_monotonic_increasing else array.sortby("quantile")
+    return array if (levels[:-1] < levels[1:]).all() else array.sortby("quantile")
 
 
 def read_field(
@@ -69,8 +70,7 @@ def read_field(
 
 def on_cells(array: xr.DataArray, time: Hashable | None, cells: Cells, role: str) -> xr.DataArray:
     """Return ([quantile], row, *cells) without coordinates; without `time`, there is one row."""
-    array = array.drop_vars([name for name, c in array.coords.items() if time in c.dims])
-    array = array.expand_dims("_row") if time is None else array.rename({time: "_row"})
+    array = array.expand_dims("_row") if time is None else along_rows(array, time)
     scalars = tuple(name for name in cells.coords.variables if name not in cells.sizes)
     try:
         array = onto_cells(array, cells, local=scalars).drop_vars("quantile", errors="ignore")
@@ -84,7 +84,8 @@ def on_cells(array: xr.DataArray, time: Hashable | None, cells: Cells, role: str
         raise InputError(
             f"the {role} has a dimension {wide[0]!r} that the forecast lacks; select from it"
         )
-    array = array.squeeze(extra, drop=True)
+    if extra:
+        array = array.squeeze(extra, drop=True)
     return array.transpose("quantile", "_row", ..., missing_dims="ignore")
 
 

@@ -11,6 +11,7 @@ from xqr.core.arguments import Data, Floats, Ints, Name, check_count, check_shar
 from xqr.core.cells.blocks import BlockFunction, Operand, Output, map_cells
 from xqr.core.cells.weights import CellWeights
 from xqr.core.errors import InputError
+from xqr.core.labels import with_coords
 from xqr.core.model import labelled, quantile_coord
 from xqr.core.reading.field import as_slice
 from xqr.core.regions.regions import Regions, RegionSource
@@ -189,7 +190,7 @@ def quantile_skill(scoring: Scoring, resampling: Resampling | None = None) -> xr
         result["significant"] = false_discovery(
             result["pvalue"], area, 1 - resampling.confidence
         ).variable
-    return result.assign_coords(quantile=quantile_coord(quantiles))
+    return with_coords(result, {"quantile": quantile_coord(quantiles)})
 
 
 def skill(
