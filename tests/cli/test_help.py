@@ -32,7 +32,7 @@ def command(name):
 def test_every_job_has_a_command_in_a_section_of_the_help_and_of_the_manual(run):
     jobs = {name.replace("_", "-") for name in FUNCTIONS} - {"inverse-transform", "to-cpt"}
     assert set(NAMES) == jobs | {"compile", "demo", "info"}
-    assert sorted(" ".join(COMMANDS.values()).split()) == sorted({*NAMES, "compile"})
+    assert sorted(" ".join(COMMANDS.values()).split()) == sorted(NAMES)
     listing, manual = run("--help").output, PAGE.read_text()
     assert [n for n in NAMES if f"\n  {n} " not in listing or f"`{n}`" not in manual] == []
     assert xqr.__version__ in run("--version").output
