@@ -50,7 +50,7 @@ def _solve_in_place(square: Floats, vector: Floats, p: int, smallest: float) -> 
 def flat_is_optimal(problem: Problem, lp: Simplex, tau: float, level: float) -> bool:
     """Return True if no fit beats the constant `level`. The simplex serves as work space."""
     n, p, x, y, w = problem.state[0].n, problem.state[0].p, problem.x, problem.y, problem.w
-    share, free, v, shortfall = problem.residual, problem.side, lp.coef, lp.gradient
+    share, free, v, shortfall = problem.scratch, problem.side, lp.coef, lp.gradient
     tolerance, before = lp.state[0].tolerance, np.inf
     for k in range(p):
         v[k] = 0.0 if k else tau

@@ -1,12 +1,13 @@
 """One cell's regression, conditioned for the solver: no gaps, centred, with orthonormal terms."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from xqr.kernels.jit import Floats, Ints, inlined, routine
-from xqr.kernels.vectors import Index, aligned_zeros, dot, new_record, padded
+from xqr.kernels.vectors import Index, aligned_zeros, dot, finite, new_record, padded
 
 # A term is redundant when the earlier ones leave less than this share of its spread, or when
 # what they leave is mere rounding of its values.
@@ -23,6 +24,8 @@ _STATE = np.dtype(
         ("spread", np.float64),  # mean size of the centred y
         ("jitter", np.float64),  # size of the perturbation that breaks ties
         ("weight", np.float64),  # sum of the weights
+        ("low", np.float64),  # the residuals of the guess between which the band lies
+        ("high", np.float64),
     ]
 )
 
@@ -40,10 +43,19 @@ class Problem(NamedTuple):
     factor: Floats  # caller's term j - origin[j] = sum over k <= j of factor[j, k] x[k]
     coef: Floats  # the last solution, in the terms of `x`
     noise: Floats  # fixed numbers in [0, 1), for breaking ties and for sampling rows
+    perturbed: Floats  # y with that noise
+    largest: Floats  # size of each term in any row
+    guess: Floats  # the fit around which the band lies
+    evaluated: Floats  # the fit whose values are `fitted`
     fitted: Floats
-    residual: Floats  # of the perturbed y
+    scratch: Floats
     side: Floats  # times the weight, of rows outside the band; 0 inside
     band: NDArray[Index]
+
+
+@lru_cache(maxsize=8)
+def _noise(rows: int) -> Floats:
+    return np.random.default_rng(0).random(rows)
 
 
 def new_problem(n_rows: int, n_terms: int) -> Problem:
@@ -59,9 +71,13 @@ def new_problem(n_rows: int, n_terms: int) -> Problem:
         origin=np.zeros(n_terms),
         factor=np.zeros((n_terms, n_terms)),
         coef=np.zeros(n_terms),
-        noise=np.random.default_rng(0).random(rows),
+        noise=_noise(rows),
+        perturbed=aligned_zeros(rows),
+        largest=np.zeros(n_terms),
+        guess=np.zeros(n_terms),
+        evaluated=np.zeros(n_terms),
         fitted=aligned_zeros(rows),
-        residual=aligned_zeros(rows),
+        scratch=aligned_zeros(rows),
         side=aligned_zeros(rows),
         band=np.zeros(rows, Index),
     )
@@ -82,7 +98,7 @@ def take_rows(problem: Problem, values: Floats, out: Floats) -> None:
 @inlined
 def find_rows(problem: Problem, x: Floats, y: Floats, w: Floats) -> bool:
     """Keep the rows with finite values and positive weight; True if they differ from the last."""
-    poison = problem.residual  # zero for a usable row, else NaN
+    poison = problem.scratch  # zero for a usable row, else NaN
     for i in range(len(y)):
         poison[i] = 0.0 * y[i] + (0.0 * w[i] if w[i] > 0 else np.nan)
     for k in range(len(x)):
@@ -107,6 +123,7 @@ def orthogonalise(problem: Problem, x: Floats) -> None:
     state = problem.state[0]
     n, q = state.n, problem.x
     state.intercept = False
+    problem.evaluated[0] = np.nan
     p = 0
     for term in range(len(x)):
         column = q[p]
@@ -128,17 +145,23 @@ def orthogonalise(problem: Problem, x: Floats) -> None:
             continue
         norm = np.sqrt(left / n)
         scale = 1.0 / norm
+        largest = 0.0
         for i in range(n):
             column[i] *= scale
+            largest = abs(column[i]) if abs(column[i]) > largest else largest
+        problem.largest[p] = largest
         problem.factor[p, p], problem.origin[p], problem.terms[p] = norm, origin, term
         state.intercept |= term == 0 and other_than_one == 0
         p += 1
     state.p = p
 
 
-@inlined
-def centre_target(problem: Problem, y: Floats) -> None:
-    """Take the target's usable rows, less a typical value that no single outlier can set."""
+@routine
+def centre_target(problem: Problem, y: Floats) -> bool:
+    """Take the target's usable rows, less a typical value that no single outlier can set.
+
+    Returns False if there is a gap among them.
+    """
     state = problem.state[0]
     n = state.n
     take_rows(problem, y, problem.y)
@@ -150,6 +173,15 @@ def centre_target(problem: Problem, y: Floats) -> None:
         size += abs(problem.y[i])
     state.centre = centre
     state.spread = size / n if size > 0 else 1.0
+    return finite(size)
+
+
+@inlined
+def perturb(problem: Problem, jitter: float) -> None:
+    """Break the target's ties with noise of this size."""
+    problem.state[0].jitter = jitter
+    for i in range(problem.state[0].n):
+        problem.perturbed[i] = problem.y[i] + jitter * problem.noise[i]
 
 
 @inlined

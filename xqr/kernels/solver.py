@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xqr.kernels.band import admit_strays, fill_band, find_residuals, first_width
+from xqr.kernels.band import admit_strays, fill_band, first_width, gap_outside
 from xqr.kernels.flags import DROPPED_TERMS, NO_DATA, TOO_FEW_ROWS
 from xqr.kernels.flat import common_floor, flat_is_optimal
 from xqr.kernels.jit import Floats, inlined, routine
@@ -22,6 +22,7 @@ from xqr.kernels.problem import (
     find_rows,
     new_problem,
     orthogonalise,
+    perturb,
     take_rows,
     to_callers_terms,
 )
@@ -74,14 +75,17 @@ def load(solver: Solver, x: Floats, y: Floats, w: Floats, same_design: bool) -> 
     """
     problem, lp = solver
     state = problem.state[0]
-    fresh = find_rows(problem, x, y, w) or not same_design
-    if state.n <= len(x):
-        return NO_DATA if state.n == 0 else TOO_FEW_ROWS
-    if fresh:
-        orthogonalise(problem, x)
-        _take_weights(problem, lp, w)
-    centre_target(problem, y)
-    state.start, state.jitter = _FROM_LEAST_SQUARES, _JITTER * state.spread
+    had_all_rows = same_design and state.n == len(y) and state.n > len(x)
+    if not (had_all_rows and centre_target(problem, y)):
+        fresh = find_rows(problem, x, y, w) or not same_design
+        if state.n <= len(x):
+            return NO_DATA if state.n == 0 else TOO_FEW_ROWS
+        if fresh:
+            orthogonalise(problem, x)
+            _take_weights(problem, lp, w)
+        centre_target(problem, y)
+    perturb(problem, _JITTER * state.spread)
+    state.start = _FROM_LEAST_SQUARES
     return DROPPED_TERMS if state.p < len(x) else 0
 
 
@@ -116,8 +120,8 @@ def _set_flat(coef: Floats, level: float, p: int) -> None:
 
 
 @inlined
-def _guess(problem: Problem, lp: Simplex) -> bool:
-    """Put a first guess into `lp.coef`: the last fit and True, unless that is missing or flat."""
+def _guess(problem: Problem, lp: Simplex) -> None:
+    """Put a first guess into `lp.coef`: the last fit, unless there is none or it was flat."""
     state = problem.state[0]
     slopes = 0.0
     for k in range(1, state.p):
@@ -128,7 +132,6 @@ def _guess(problem: Problem, lp: Simplex) -> bool:
             lp.coef[k] = problem.coef[k]
         else:
             lp.coef[k] = dot(problem.x[k], problem.y, state.n) / state.n
-    return from_last
 
 
 @inlined
@@ -167,19 +170,12 @@ def coef_at_basis(problem: Problem, lp: Simplex, out: Floats) -> bool:
 def _duality_gap(problem: Problem, lp: Simplex, banded: bool) -> float:
     """Bound the excess loss of `problem.coef`, relative to the size of the target."""
     state = problem.state[0]
-    n, residual = state.n, problem.residual
-    if banded:
-        gap = find_residuals(problem, problem.coef)
-        for c in range(lp.state[0].n):
-            row = problem.band[c]
-            wrong = lp.side[c] * (state.jitter * problem.noise[row] - residual[row])
-            gap += lp.w[c] * max(wrong, 0.0)
-    else:  # the simplex holds all rows, in their own order
-        gap = 0.0
-        combine(problem.x, problem.coef, padded(n), state.p, residual)
-        for i in range(padded(n)):
-            wrong = lp.w[i] * lp.side[i] * (residual[i] - problem.y[i])
-            gap += wrong if wrong > 0 else 0.0
+    held, fitted = padded(lp.state[0].n), lp.change
+    gap = gap_outside(problem) if banded else 0.0
+    combine(lp.x, problem.coef, held, state.p, fitted)
+    for c in range(lp.state[0].n):
+        wrong = lp.w[c] * lp.side[c] * (fitted[c] - problem.y[problem.band[c]])
+        gap += wrong if wrong > 0 else 0.0
     return gap / (state.weight * state.spread)
 
 
@@ -230,7 +226,6 @@ def solve(solver: Solver, tau: float, out: Floats) -> bool:
     width, allowed = first_width(problem), _ROUNDING
     banded = width < state.n
     refill = state.start != _FROM_LAST_BASIS
-    has_residuals = False
     floor = common_floor(problem, tau) if banded else np.nan
     if finite(floor):
         if flat_is_optimal(problem, lp, tau, floor):
@@ -240,15 +235,13 @@ def solve(solver: Solver, tau: float, out: Floats) -> bool:
             return True
         _set_flat(lp.coef, floor, state.p)
     elif refill:
-        has_residuals = _guess(problem, lp) and banded  # left by the proof of the last fit
+        _guess(problem, lp)
     survey, misses = width < 0, 0  # not a literal False, for which numba would compile again
     while state.p > 0:
         if refill:
-            if not has_residuals:
-                find_residuals(problem, lp.coef)
             fill_band(problem, lp, tau, width, survey)
             refactor(lp)
-        refill, has_residuals, held = True, False, lp.state[0].n
+        refill, held = True, lp.state[0].n
         solved = descend(lp, tau, state.p > 0) == OPTIMAL
         solved = solved and coef_at_basis(problem, lp, problem.coef)
         if survey:
@@ -267,7 +260,7 @@ def solve(solver: Solver, tau: float, out: Floats) -> bool:
                 width = width * 3 // 2 if misses < 3 else width * 4
                 survey = misses < 3 and 4 * width < state.n
         elif allowed < 500 * _ROUNDING:  # the perturbation hid a real difference between rows
-            state.jitter *= 0.01
+            perturb(problem, 0.01 * state.jitter)
             allowed *= 10
         else:
             break

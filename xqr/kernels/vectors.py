@@ -1,5 +1,7 @@
 """Loops over the first `n` rows of arrays stored term by term, written so that they vectorise."""
 
+import math
+
 import numpy as np
 
 from xqr.kernels.jit import Floats, inlined, routine
@@ -16,7 +18,7 @@ def padded(n: int) -> int:
 
 def aligned_zeros(*shape: int) -> Floats:
     """Allocate on a cache line, so that no vector load has to straddle two."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     spare = np.zeros(size + 8)
     start = -spare.ctypes.data % 64 // 8
     return spare[start : start + size].reshape(shape)

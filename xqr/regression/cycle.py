@@ -105,10 +105,13 @@ class CycleCheck:
         n, p = usable.sum(axis=1), x.shape[1]
 
         def centred(values: Floats) -> Floats:
+            if usable.all():
+                return values - values.sum(axis=2, keepdims=True) / n[:, None, None]
             kept = np.where(usable[:, None], values, 0.0)
             return (kept - kept.sum(axis=2, keepdims=True) / n[:, None, None]) * usable[:, None]
 
-        terms = np.concatenate([centred(x[:, 1:]), centred(self.terms[None])], axis=1)
+        harmonics = np.broadcast_to(self.terms, (len(x), *self.terms.shape))
+        terms = centred(np.concatenate([x[:, 1:], harmonics], axis=1))
         target = centred(y[:, None])
         gram = terms @ terms.mT
         squares = np.diagonal(gram, axis1=1, axis2=2).copy()
@@ -117,11 +120,13 @@ class CycleCheck:
         factor = np.linalg.cholesky(gram * scale * scale.mT + _RIDGE * np.eye(gram.shape[1]))
         inverse = np.linalg.inv(factor) * scale.mT
         along = inverse @ (terms @ target.mT)
-        total = (target * target).sum(axis=(1, 2))
+        total = np.vecdot(target[:, 0], target[:, 0])
         without = total - (along[:, :-_WAVES] ** 2).sum(axis=(1, 2))
         gain = (along[:, -_WAVES:] ** 2).sum(axis=(1, 2))
         dof = n - 1 - gram.shape[1]
         real = gain / _WAVES * dof * self.worth > _LEAST_RATIO * (without - gain)
+        if not real.any():
+            return Verdict(real, real, real, real)
         real &= gain > 1e-8 * total
         real &= total > 1e-20 * n * np.fmax.reduce(np.abs(y), axis=1) ** 2
         waves = inverse[:, -_WAVES:, -_WAVES:].mT @ along[:, -_WAVES:] / scale[:, -_WAVES:]
