@@ -1,5 +1,6 @@
 """The ``xqr`` command: finds its subcommands, and reports problems in one line each."""
 
+import gc
 import pkgutil
 import re
 import sys
@@ -127,4 +128,5 @@ def cli(debug: bool) -> None:
 def main() -> None:
     """Run the command line in a process of its own."""
     stop_on_signals()
+    gc.freeze()  # the imported modules stay, and to search them for garbage takes half a second
     cli(sys.argv[1:], prog_name="xqr")

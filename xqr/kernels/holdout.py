@@ -7,7 +7,7 @@ import numpy as np
 from xqr.kernels.band import first_width
 from xqr.kernels.cells import Fits, complete_fits, fit_cells, new_fits, plain
 from xqr.kernels.flags import NOT_CONVERGED, UNFITTED
-from xqr.kernels.jit import Bools, Floats, Ints, inlined, kernel
+from xqr.kernels.jit import Bools, Floats, Ints, inlined, kernel, routine
 from xqr.kernels.leave_one import MOST_ROWS, Tree, new_tree, predict_left_out
 from xqr.kernels.refit import Vertex, copy_vertex, new_vertex, refit_without
 from xqr.kernels.solver import Solver, load, new_solver, reweight, solve
@@ -96,7 +96,7 @@ def _predict(folding: Folding, x: Floats, fold: int, out: Floats) -> None:
         out[row] = value
 
 
-@inlined
+@routine
 def _short_folds(
     solver: Solver, folding: Folding, x: Floats, tau: float, out: Floats, unsolved: Bools
 ) -> None:
@@ -122,7 +122,7 @@ def _short_folds(
             copy_vertex(folding.saved, lp, n, p)
 
 
-@inlined
+@routine
 def _long_folds(
     solver: Solver, folding: Folding, x: Floats, w: Floats, tau: float, out: Floats, unsolved: Bools
 ) -> None:

@@ -11,7 +11,7 @@ from xqr.kernels.cells import plain
 from xqr.kernels.flags import UNFITTED
 from xqr.kernels.jit import Floats, Ints, inlined, kernel
 from xqr.kernels.problem import Problem, to_callers_terms
-from xqr.kernels.solver import Solver, load, new_solver, solve
+from xqr.kernels.solver import Solver, load, load_cell, new_solver, solve
 from xqr.kernels.vectors import combine, copy, dot
 
 _NUDGE = 1e-6  # of the target's spread: far above the solver's rounding, far below any real gap
@@ -60,12 +60,8 @@ def tilted_fits(
     """Fill the result of `values_at_scores`."""
     problem, lp = solver
     coef, offset, own_tilt, gains = work[0], work[1], work[2], work[3:]
-    shared = len(x) == 1 and len(w) == 1
     for cell in range(len(y)):
-        if (
-            load(solver, x[cell % len(x)], y[cell], w[cell % len(w)], shared and cell > 0)
-            & UNFITTED
-        ):
+        if load_cell(solver, x, y, w, cell) & UNFITTED:
             continue
         p = problem.state[0].p
         _find_gains(problem, coef, offset, gains)

@@ -27,6 +27,7 @@ from xqr.regression.problem import prepare
 
 _METHODS = ("least_squares", "ridge", "quantile_regression", "lsqr", "lssqr")
 _SAME_FOR_ALL = ("threshold", "n_extremes", "n_obs", "observed_tail")
+_ROUNDING = 1e-9
 
 
 def _split(line: Timeline, train: Period, test: Period) -> tuple[Ints, Ints]:
@@ -55,13 +56,14 @@ def _labels(dim: str, labels: tuple[str, ...], long_name: str) -> xr.DataArray:
 
 
 def _wins(scores: xr.Dataset, cells: tuple[Hashable, ...]) -> dict[str, xr.DataArray]:
-    """Return the share of cases in which a method is strictly better than a rival."""
+    """Return the share of cases in which a method is better than a rival, beyond rounding."""
     merit = xr.concat(
         [-scores["rmse"], scores["f_measure"], scores["precision"], scores["recall"]],
         _labels("score", ("rmse", "f_measure", "precision", "recall"), "score of extremes"),
     )
     rival = merit.rename(estimator="rival").assign_coords(rival=_labels("rival", _METHODS, "rival"))
-    won = (merit > rival).where(merit.notnull() & rival.notnull())
+    is_better = merit - rival > _ROUNDING * abs(rival)
+    won = is_better.where(merit.notnull() & rival.notnull())
     won = won.transpose("score", "estimator", "rival", ...)
     groups = [dim for dim in GROUP_DIMS if dim in won.dims and dim not in cells]
     text = "share of cases in which the method beats the rival"

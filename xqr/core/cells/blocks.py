@@ -27,6 +27,7 @@ Operand: TypeAlias = xr.DataArray | tuple[xr.DataArray, ...]
 BlockFunction: TypeAlias = Callable[..., Mapping[str, np.ndarray]]
 
 _BLOCK_VALUES = 2**19  # small enough for the cache, and for Ctrl-C to be heard promptly
+_ENOUGH_CELLS = 100  # to share what a block does once; long series may double the values for that
 _TILE = 512
 
 
@@ -103,8 +104,10 @@ class _Job:
             math.prod(array.shape[self.n_dims :]) for array in arrays if self._local(array)
         )
         values += sum(math.prod(output.sizes.values()) for output in self.outputs.values())
+        size = _BLOCK_VALUES / max(values, 1)
+        size = min(max(size, _ENOUGH_CELLS), 2 * size)
         # Costly cells shorten the blocks, but only so far: each block has its own overhead.
-        size = _BLOCK_VALUES * min(1, 32 / self.cost) / max(values, 1)
+        size *= min(1, 32 / self.cost)
         size = max(min(int(size), -(-count // threads)), 1)
         return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
