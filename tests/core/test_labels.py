@@ -38,8 +38,6 @@ def test_they_equal_the_constructor_and_assign(data):
 def test_names_that_are_taken_are_treated_as_by_xarray(data):
     times = {"time": SERIES}
     assert_same(with_coords(data, times), data.assign_coords(times))
-    axis = {"level": xr.Variable("level", [0.1, 0.9])}
-    assert_same(with_variables(data, axis), data.assign(axis))
     with pytest.raises(ValueError, match="both data_vars and coords"):
         assembled(times, data.coords)
 

@@ -166,3 +166,18 @@ def test_a_loop_over_parts_of_a_chunk_is_left_to_the_cache(tmp_path, library_rea
     monkeypatch.setattr(netCDF4, "get_chunk_cache", lambda: (2**26,))
     assert_array_equal(xqr.open_dataset(write(tmp_path / "a.nc"))["v"][3], VALUES[3])
     assert library_reads
+
+
+@pytest.mark.parametrize("small_bytes", [-1, 2**20])
+def test_big_endian_unsigned_values_keep_their_gaps(tmp_path, monkeypatch, small_bytes):
+    monkeypatch.setattr(stored, "SMALL_BYTES", small_bytes)
+    with netCDF4.Dataset(tmp_path / "a.nc", "w") as file:
+        file.createDimension("time", 3)
+        file.createDimension("x", 1)
+        tas = file.createVariable(
+            "tas", ">i2", ("time", "x"), zlib=True, endian="big", fill_value=-32767
+        )
+        tas.setncatts({"scale_factor": 0.5, "_Unsigned": "true"})
+        tas.set_auto_maskandscale(False)
+        tas[:] = np.array([[4], [-32767], [-2]], "i2")
+    assert_array_equal(xqr.open_dataset(tmp_path / "a.nc")["tas"][:, 0], [2, np.nan, 32767])

@@ -62,3 +62,15 @@ def test_a_prediction_does_not_know_its_own_value(kind):
     for row in range(40):
         changed = left_out(x, y + 50 * (np.arange(40) == row), np.ones(40))
         np.testing.assert_allclose(changed[:, row], expected[:, row], atol=1e-9)
+
+
+@pytest.mark.parametrize("p", [1, 2, 4])
+def test_nor_does_it_where_whole_predictors_make_many_fits_tie(p):
+    test = np.eye(40, dtype=bool)
+    for seed in (2, 6):
+        rng = np.random.default_rng(seed)
+        x = np.vstack([np.ones(40), rng.normal(size=(p, 40)).round()])[None]
+        y = rng.normal(size=(600, 40))
+        own = np.resize(test, y.shape)
+        low, high = (fit_and_hold_out(x, y + s * own, [0.25], ~test, test)[1] for s in (-3, 3))
+        np.testing.assert_allclose(low[:, 0][own], high[:, 0][own], atol=1e-9)

@@ -149,3 +149,31 @@ def test_fold_quantiles_follow_numpy():
     for fold, rows in enumerate(train):
         expected = np.nanquantile(y[:, rows], QUANTILES, axis=1, method="inverted_cdf")
         np.testing.assert_array_equal(found[:, :, fold], expected.T)
+
+
+@pytest.mark.parametrize("n", [40, 900])
+@pytest.mark.parametrize("kind", ["smooth", "dry"])
+@pytest.mark.parametrize("size", [1e8, 1e12, 3e19])
+def test_the_size_of_an_outlier_does_not_matter(n, kind, size):
+    x, y = problem(4, n, 2, kind)
+    sign = np.zeros((40, n))  # enough cells for the lanes
+    sign[np.arange(40), np.arange(40)] = np.resize([1, -1], 40)
+    test = np.arange(n) * 40 // n == np.arange(40)[:, None]
+    levels = [0.3, 0.5, 0.8]
+    expected, held = fit_and_hold_out(x[None], y + 100 * sign, levels, ~test, test)
+    found, prediction = fit_and_hold_out(x[None], y + size * sign, levels, ~test, test)
+    assert_optimal(x, y + 100 * sign[0], expected.coef[0, 1], 0.5)
+    for fits in (found, fit_cells(x[None], y + size * sign, levels)):
+        np.testing.assert_allclose(fits.coef, expected.coef, atol=1e-9)
+        assert not fits.status.any()
+    np.testing.assert_allclose(prediction, held, atol=1e-9)
+
+
+def test_a_fit_may_pass_through_an_outlier():
+    x, y = problem(4, 30, 2, "smooth")
+    y[[3, 20]] = -1e9, 1e9
+    levels = [0.01, 0.5, 0.99]
+    coef = fit_cells(x[None], y[None], levels).coef[0]
+    for q in (0, 2):
+        assert_optimal(x, y / 1e9, coef[q] / 1e9, levels[q])
+    assert_optimal(x, y.clip(-100, 100), coef[1], 0.5)

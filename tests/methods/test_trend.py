@@ -44,3 +44,13 @@ def test_a_printed_model_starts_with_the_slope_and_ends_with_its_sums():
     assert names[:3] == ["slope", "slope_lower", "slope_upper"]
     internal = [name in INTERNAL for name in names]
     assert internal == sorted(internal) and internal[-1]
+
+
+@pytest.mark.parametrize("name", ["slope", "origin", "significant"])
+def test_a_label_named_like_a_result_gives_way_or_is_refused(name):
+    _, rain = index_and_rain()
+    expected = rain.qr.trend(confidence=0.9)
+    labelled = rain.assign_coords({name: ("lon", np.arange(rain.sizes["lon"]))})
+    xr.testing.assert_equal(labelled.qr.trend(confidence=0.9), expected)
+    with pytest.raises(xqr.InputError, match="rename that dimension"):
+        rain.rename(lon=name).qr.trend(confidence=0.9)

@@ -100,6 +100,17 @@ def test_rounding_does_not_put_the_fitted_rows_on_a_side(block):
     np.testing.assert_allclose(other["pvalue"], plain["pvalue"], rtol=1e-5)
 
 
+@pytest.mark.parametrize("options", [{"interval": "rank"}, {"samples": 30}])
+def test_the_size_of_an_outlier_does_not_move_an_interval(options):
+    _, rain = index_and_rain()
+    at = rain["time"] == rain["time"][17]
+    mild, vast = (
+        (rain + size * at).qr.trend(0.5, confidence=0.9, **options) for size in (1e3, 3e19)
+    )
+    for name in ("slope", "slope_lower", "slope_upper", "pvalue"):
+        np.testing.assert_allclose(vast[name], mild[name], rtol=1e-4, atol=1e-6)
+
+
 @pytest.mark.parametrize("scale", [1e-8, 1e5])
 def test_p_values_agree_with_intervals_in_any_units(scale):
     index, rain = index_and_rain()

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 
 import xarray as xr
 
+from xqr.core.errors import InputError, listed
 from xqr.core.upstream.of_xarray import unmerged_dataset
 
 Variables: TypeAlias = Mapping[Any, xr.Variable]
@@ -32,6 +33,14 @@ def _clash(names: Iterable[Any], taken: Iterable[Any], variables: Variables) -> 
     return not {*taken, *dims}.isdisjoint(names)
 
 
+def require_free(names: Iterable[Any], dims: Iterable[Any]) -> None:
+    """Refuse data with a dimension that has one of a result's own names."""
+    if taken := set(names) & set(dims):
+        raise InputError(
+            f"the result needs the name {listed(taken)} for itself; rename that dimension"
+        )
+
+
 def assembled(variables: Variables, coords: xr.Coordinates) -> xr.Dataset:
     """Return ``xr.Dataset(variables, coords)``."""
     every = {**variables, **coords.variables}
@@ -50,10 +59,8 @@ def with_coords(data: xr.Dataset, more: Variables) -> xr.Dataset:
 
 
 def with_variables(data: xr.Dataset, more: Variables) -> xr.Dataset:
-    """Return ``data.assign(more)``."""
-    every = {**data.variables, **more}
-    if _clash(more, data.coords, every):
-        result = data.copy()
-        result.update(more)
-        return result
-    return _dataset(every, set(data.coords), data.xindexes, data)
+    """Return a result with more data variables, which replace any coordinates of their names."""
+    require_free(more, data.dims)
+    if taken := [name for name in more if name in data.coords]:
+        data = data.drop_vars(taken)
+    return _dataset({**data.variables, **more}, set(data.coords), data.xindexes, data)

@@ -1,7 +1,7 @@
 """Reads compressed NetCDF variables without HDF5, whose lock lets one thread decompress at a time.
 
 pyfive tells where the chunks lie in the file, and libdeflate inflates them. Whatever is unusual or
-looks damaged is declined and left to the netCDF library, which so remains the judge of a file.
+looks damaged is declined and left to the netCDF library, with its errors.
 """
 
 import math

@@ -87,6 +87,20 @@ def watched(
     return read_on_demand(variable, partial(_read, watch, name, read))
 
 
+def _native_part_of(variable: xr.Variable, key: Key) -> np.ndarray:
+    return _part_of(variable, key).astype(variable.dtype.newbyteorder("="))
+
+
+def _in_native_order(variable: xr.Variable) -> xr.Variable:
+    """Swap the bytes of unsigned values, still lazily: xarray would swap only their mark's."""
+    if variable.dtype.isnative or "_Unsigned" not in variable.attrs:
+        return variable
+    nothing = np.broadcast_to(np.zeros((), variable.dtype.newbyteorder("=")), variable.shape)
+    return read_on_demand(
+        variable.copy(deep=False, data=nothing), partial(_native_part_of, variable)
+    )
+
+
 def inherited(own: Mapping[Any, xr.Variable], above: Mapping[Any, xr.Variable]) -> list[Any]:
     """Return the variables of a parent group that are a group's coordinates, or their bounds."""
     sizes = {dim: size for variable in own.values() for dim, size in variable.sizes.items()}
@@ -169,6 +183,7 @@ class Undecoded(xr.backends.AbstractDataStore):
 
     def decode(self, source: Source) -> xr.Dataset:
         """Unpack and mask the values. Times stay numbers, except in what xqr has written."""
+        self.variables = {name: _in_native_order(v) for name, v in self.variables.items()}
         for variable in self.variables.values():
             if variable.dtype.kind not in "iuf":
                 continue

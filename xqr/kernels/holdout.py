@@ -9,6 +9,7 @@ from xqr.kernels.cells import Fits, complete_fits, fit_cells, new_fits, plain
 from xqr.kernels.flags import NOT_CONVERGED, UNFITTED
 from xqr.kernels.jit import Bools, Floats, Ints, inlined, kernel, routine
 from xqr.kernels.leave_one import MOST_ROWS, Tree, new_tree, predict_left_out
+from xqr.kernels.problem import has_outliers
 from xqr.kernels.refit import Vertex, copy_vertex, new_vertex, refit_without
 from xqr.kernels.solver import Solver, load, new_solver, reweight, solve
 from xqr.kernels.vectors import copy, finite
@@ -126,7 +127,7 @@ def _short_folds(
 def _long_folds(
     solver: Solver, folding: Folding, x: Floats, w: Floats, tau: float, out: Floats, unsolved: Bools
 ) -> None:
-    """Solve each fold on a band around the last fit."""
+    """Solve each fold in full: a long series on a band around the last fit."""
     rows, starts = folding.removed
     for fold in range(len(unsolved)):
         copy(w, len(w), folding.weight)
@@ -164,7 +165,7 @@ def held_out_fits(
         fits.n_obs[cell] = state.n
         if fits.status[cell] & UNFITTED:
             continue
-        is_short = first_width(problem) == state.n
+        is_short = first_width(problem) == state.n and not has_outliers(problem)
         same_design = is_short and len(x) == 1 and len(w) == 1  # long folds change the weights
         for row in range(len(folding.place)):
             folding.place[row] = -1

@@ -22,7 +22,7 @@ _INFINITE_BITS = np.float32(np.inf).view(np.uint32) - np.uint32(_MOST_ROWS)
 
 # The solver's two ways of breaking ties, magnified until float32 can see them.
 _JITTER_GAIN = 3e4
-_TILT_GAIN = 3e5
+_TILT_GAIN = 3e4
 
 _ZERO = np.float32(0)
 _HALF = np.float32(0.5)

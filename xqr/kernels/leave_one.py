@@ -74,7 +74,8 @@ def _best_edge(tree: Tree, solver: Solver, depth: int, row: int, tau: float) -> 
     """Return the edge along which the loss without `row` falls fastest, or _ARRIVED."""
     lp = solver.lp
     own = lp.w[row] * (tau - 0.5 + 0.5 * tree.side[depth, row])
-    edge, best = _ARRIVED, lp.state[0].tolerance
+    edge = _ARRIVED
+    best = 0.1 * lp.state[0].tolerance  # to miss the tilt would let the full fit break a tie
     for slot in range(lp.state[0].p):
         held = tree.basis[depth, slot]
         rate = tree.rate[depth, slot] - own * tree.change[depth, slot, row]

@@ -13,6 +13,7 @@ from xqr.kernels.vectors import Index, aligned_zeros, dot, finite, new_record, p
 # what they leave is mere rounding of its values.
 _RANK_TOLERANCE = 1e-9
 _ROUNDING = 1e-14
+DWARFING = 1e3  # how many times larger than usual an outlier may be before it blurs the rest
 
 _STATE = np.dtype(
     [
@@ -21,7 +22,10 @@ _STATE = np.dtype(
         ("intercept", np.bool_),  # whether the first term is all ones
         ("start", np.int64),  # where the solver's next fit starts from
         ("centre", np.float64),  # taken off y
-        ("spread", np.float64),  # mean size of the centred y
+        ("spread", np.float64),  # the scale of the search: one of the next two
+        ("mean_size", np.float64),  # of the centred y
+        ("usual_size", np.float64),  # the same, without outliers that dwarf all the rest
+        ("ceiling", np.float64),  # the perturbed y is kept within this
         ("jitter", np.float64),  # size of the perturbation that breaks ties
         ("weight", np.float64),  # sum of the weights
         ("low", np.float64),  # the residuals of the guess between which the band lies
@@ -156,6 +160,18 @@ def orthogonalise(problem: Problem, x: Floats) -> None:
     state.p = p
 
 
+@inlined
+def _without_outliers(y: Floats, n: int, size: float) -> float:
+    """Return the mean `size` of `y` or, where it dwarfs the values below it, theirs."""
+    while True:
+        lesser = 0.0
+        for i in range(n):
+            lesser += abs(y[i]) if abs(y[i]) <= size else 0.0
+        if not 0 < DWARFING * lesser < size * n < np.inf:
+            return size
+        size = lesser / n
+
+
 @routine
 def centre_target(problem: Problem, y: Floats) -> bool:
     """Take the target's usable rows, less a typical value that no single outlier can set.
@@ -172,16 +188,29 @@ def centre_target(problem: Problem, y: Floats) -> bool:
         problem.y[i] -= centre
         size += abs(problem.y[i])
     state.centre = centre
-    state.spread = size / n if size > 0 else 1.0
+    state.spread = state.mean_size = size / n if size > 0 else 1.0
+    state.usual_size = _without_outliers(problem.y, n, state.mean_size)
+    state.ceiling = np.inf
     return finite(size)
 
 
 @inlined
+def has_outliers(problem: Problem) -> bool:
+    """Return whether a few values are so large that the others would drown in their rounding."""
+    return problem.state[0].usual_size < problem.state[0].mean_size
+
+
+@inlined
 def perturb(problem: Problem, jitter: float) -> None:
-    """Break the target's ties with noise of this size."""
-    problem.state[0].jitter = jitter
-    for i in range(problem.state[0].n):
-        problem.perturbed[i] = problem.y[i] + jitter * problem.noise[i]
+    """Break the target's ties with noise of this size, and pull it in to the ceiling."""
+    state = problem.state[0]
+    state.jitter = jitter
+    ceiling = state.ceiling
+    for i in range(state.n):
+        value = problem.y[i]
+        value = ceiling if value > ceiling else value
+        value = -ceiling if value < -ceiling else value
+        problem.perturbed[i] = value + jitter * problem.noise[i]
 
 
 @inlined

@@ -10,7 +10,7 @@ import numpy as np
 from xqr.kernels.cells import plain
 from xqr.kernels.flags import UNFITTED
 from xqr.kernels.jit import Floats, Ints, inlined, kernel
-from xqr.kernels.problem import Problem, to_callers_terms
+from xqr.kernels.problem import DWARFING, Problem, has_outliers, to_callers_terms
 from xqr.kernels.solver import Solver, load, load_cell, new_solver, solve
 from xqr.kernels.vectors import combine, copy, dot
 
@@ -91,7 +91,7 @@ def falling_rates(
     rates = np.zeros(way.shape)
     others, own, y, w, quantiles, way = map(plain, (others, own, y, w, quantiles, way))
     solver = new_solver(n, p)
-    work = np.zeros((2, len(solver.problem.y)))
+    work = np.zeros((3, len(solver.problem.y)))
     nudged_fits(solver, others, own, y, w, quantiles, way, np.zeros(p), work, rates)
     return rates
 
@@ -111,6 +111,13 @@ def _least_loss(solver: Solver, tau: float, coef: Floats, fitted: Floats) -> flo
     return loss
 
 
+@inlined
+def _pull_in(values: Floats, centre: float, most: float) -> None:
+    for i in range(len(values)):
+        if most < abs(values[i] - centre) < np.inf:
+            values[i] = centre + np.copysign(most, values[i] - centre)
+
+
 @kernel
 def nudged_fits(
     solver: Solver,
@@ -126,13 +133,18 @@ def nudged_fits(
 ) -> None:
     """Fill the result of `falling_rates`, from the least losses at zero and just beside it."""
     n = y.shape[1]
-    nudged, fitted = work[0, :n], work[1]
+    values, nudged, fitted = work[0, :n], work[1, :n], work[2]
+    state = solver.problem.state[0]
     shared = len(others) == 1 and len(w) == 1
     for cell in range(len(y)):
         x, term, weight = others[cell % len(others)], own[cell % len(own)], w[cell % len(w)]
         if load(solver, x, y[cell], weight, shared and cell > 0) & UNFITTED:
             continue
-        nudge = _NUDGE * solver.problem.state[0].spread / np.sqrt(dot(term, term, n) / n)
+        copy(y[cell], n, values)
+        if has_outliers(solver.problem):  # a nudge would be lost in their rounding
+            _pull_in(values, state.centre, DWARFING * state.usual_size)
+            load(solver, x, values, weight, len(y) < 0)
+        nudge = _NUDGE * state.mean_size / np.sqrt(dot(term, term, n) / n)
         for q in range(len(quantiles)):
             if way[cell, q] != 0:
                 out[cell, q] = _least_loss(solver, quantiles[q], coef, fitted)
@@ -143,7 +155,7 @@ def nudged_fits(
                     continue
                 if not loaded:
                     for i in range(n):
-                        nudged[i] = y[cell, i] - sign * nudge * term[i]
+                        nudged[i] = values[i] - sign * nudge * term[i]
                     load(solver, x, nudged, weight, len(y) > 0)
                     loaded = True
                 out[cell, q] -= _least_loss(solver, quantiles[q], coef, fitted)

@@ -6,6 +6,9 @@ simplex's own test, proves them optimal.
 
 Where several fits share the least loss, a tiny fixed tilt picks one. So the result does not depend
 on where the search started, and a warm start cannot leak a held-out value into its fold.
+
+A vast outlier would set the scale of the perturbation and of the proof. So it is pulled in for the
+search, which changes nothing as long as the fit stays clear of it.
 """
 
 from typing import NamedTuple
@@ -17,9 +20,11 @@ from xqr.kernels.flags import DROPPED_TERMS, NO_DATA, TOO_FEW_ROWS
 from xqr.kernels.flat import common_floor, flat_is_optimal
 from xqr.kernels.jit import Floats, inlined, routine
 from xqr.kernels.problem import (
+    DWARFING,
     Problem,
     centre_target,
     find_rows,
+    has_outliers,
     new_problem,
     orthogonalise,
     perturb,
@@ -31,7 +36,7 @@ from xqr.kernels.vectors import combine, copy, dot, finite, padded
 
 _FROM_LEAST_SQUARES, _FROM_LAST_FIT, _FROM_LAST_BASIS = range(3)
 _JITTER = 1e-9
-_TILT = 1e-11
+_TILT = 1e-10
 _ROUNDING = 1e-14
 
 
@@ -131,7 +136,7 @@ def _guess(problem: Problem, lp: Simplex) -> None:
         if from_last:
             lp.coef[k] = problem.coef[k]
         else:
-            lp.coef[k] = dot(problem.x[k], problem.y, state.n) / state.n
+            lp.coef[k] = dot(problem.x[k], problem.perturbed, state.n) / state.n
 
 
 @inlined
@@ -187,7 +192,7 @@ def accept_line(solver: Solver, tau: float, first: int, second: int, out: Floats
     """
     problem, lp = solver
     state = problem.state[0]
-    if first == EMPTY or second == EMPTY:
+    if first == EMPTY or second == EMPTY or has_outliers(problem):
         return False
     x, w, jitter = problem.x[1], problem.w, state.jitter
     level, slope = _line_through(x, problem.y, first, second)
@@ -218,9 +223,9 @@ def accept_line(solver: Solver, tau: float, first: int, second: int, out: Floats
     return True
 
 
-@routine
-def solve(solver: Solver, tau: float, out: Floats) -> bool:
-    """Write the optimal coefficients of the loaded cell to `out`, or NaN and return False."""
+@inlined
+def _search(solver: Solver, tau: float, out: Floats) -> bool:
+    """Do as `solve`, at the present scale."""
     problem, lp = solver
     state = problem.state[0]
     width, allowed = first_width(problem), _ROUNDING
@@ -268,3 +273,36 @@ def solve(solver: Solver, tau: float, out: Floats) -> bool:
     for k in range(len(out)):
         out[k] = np.nan if state.p > 0 else 0.0
     return state.p == 0
+
+
+@inlined
+def _rescale(problem: Problem, pull_in: bool) -> None:
+    """Start afresh, at the scale of the usual values or at that of the outliers."""
+    state = problem.state[0]
+    state.spread = state.usual_size if pull_in else state.mean_size
+    state.ceiling = DWARFING * state.usual_size if pull_in else np.inf
+    state.start = _FROM_LEAST_SQUARES
+    perturb(problem, _JITTER * state.spread)
+
+
+@inlined
+def _clears_ceiling(problem: Problem) -> bool:
+    state = problem.state[0]
+    reach = 0.0
+    for k in range(state.p):
+        reach += abs(problem.coef[k]) * problem.largest[k]
+    return reach < 0.5 * state.ceiling
+
+
+@routine
+def solve(solver: Solver, tau: float, out: Floats) -> bool:
+    """Write the optimal coefficients of the loaded cell to `out`, or NaN and return False."""
+    problem = solver.problem
+    pull_in = has_outliers(problem)
+    while True:
+        if has_outliers(problem):
+            _rescale(problem, pull_in)
+        solved = _search(solver, tau, out)
+        if not pull_in or (solved and _clears_ceiling(problem)):
+            return solved
+        pull_in = False

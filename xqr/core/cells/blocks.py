@@ -15,8 +15,7 @@ from numpy.typing import DTypeLike
 from threadpoolctl import ThreadpoolController
 
 from xqr.core.chunked.lazy import map_chunks
-from xqr.core.errors import InputError, listed
-from xqr.core.labels import Variables, assembled, with_coords
+from xqr.core.labels import Variables, assembled, require_free, with_coords
 from xqr.core.memory import require_memory
 from xqr.core.options import thread_count
 from xqr.core.progress import tracked
@@ -183,10 +182,7 @@ def map_cells(
     cell takes. Of the coordinates in `labels`, the result gets those along the outputs' dimensions.
     """
     own = {dim for output in outputs.values() for dim in output.sizes}
-    if taken := (own | set(outputs)) & {*cells.dims}:
-        raise InputError(
-            f"the result needs the name {listed(taken)} for itself; rename that dimension"
-        )
+    require_free([*own, *outputs], cells.dims)
     groups = [operand if isinstance(operand, tuple) else (operand,) for operand in operands]
     arrays = [_cells_first(part, cells) for group in groups for part in group]
     job = _Job(function, tuple(map(len, groups)), outputs, len(cells.dims), max(cost, 1))
