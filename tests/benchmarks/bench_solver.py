@@ -96,16 +96,17 @@ def time_fit(work, x, y):
 
 @numba.njit(fastmath=True)
 def sum_of_residuals(design, values, passes):
-    residual, total = np.empty(values.shape[1]), 0.0
+    """The intercept is a number, and the last term is never stored."""
+    partly, total = np.empty(values.shape[1]), 0.0
     for row in values:
         for turn in range(passes):
-            for i in range(len(row)):
-                residual[i] = row[i] - turn * design[1, i]
-            for term in design[2:]:
+            rest = row
+            for k in range(1, len(design) - 1):
                 for i in range(len(row)):
-                    residual[i] -= turn * term[i]
+                    partly[i] = (partly[i] if k > 1 else row[i]) - turn * design[k, i]
+                rest = partly
             for i in range(len(row)):
-                total += abs(residual[i])
+                total += abs(rest[i] - turn * design[-1, i] - turn)
     return total
 
 
@@ -169,4 +170,4 @@ def main():
             for variant in ("clean", *variants)
         )
         rows.append([work.name, *(f"{seconds / clean:.2f}" for seconds in others)])
-    print_table(["Time over the clean case (at most 3)", *variants], rows)
+    print_table(["Time over the clean case", *variants], rows)

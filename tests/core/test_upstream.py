@@ -35,7 +35,8 @@ def test_private_names_are_used_nowhere_else():
     own = {node.name for _, node in nodes if isinstance(node, ast.FunctionDef)}
     own |= {node.attr for _, node in attributes if getattr(node.value, "id", "") == "self"}
     private = [(path.name, n.attr) for path, n in attributes if re.fullmatch(r"_[a-z]\w*", n.attr)]
-    assert [use for use in private if use[1] not in own | DOCUMENTED] == []
+    allowed = own | DOCUMENTED
+    assert [use for use in private if use[1] not in allowed] == []
     imports = [(path.name, n.module) for path, n in nodes if isinstance(n, ast.ImportFrom)]
     assert [use for use in imports if INSIDES.match(use[1] or "")] == []
 
