@@ -2,7 +2,7 @@
 
 Its peers, in the same run, are `cdo trend`, which is only least squares, and one plain read by
 netCDF4. It needs 5 GB of temporary space and a few minutes. With XQR_LARGE_ARCHIVE=1 it adds an
-archive of 30 GB uncompressed, which needs 45 GB and an hour.
+archive of 30 GB uncompressed, which needs 75 GB and half an hour.
 """
 
 import os
@@ -68,11 +68,13 @@ def write_archive(folder, grid, packed=False, distinct=YEARS):
         path = folder / f"tas_{1991 + year}.nc"
         if year % (YEARS // distinct) == 0:
             write_year(path, year, grid, packed)
-            original = path
+            original, its_year = path, year
         else:
             shutil.copyfile(original, path)
             with netCDF4.Dataset(path, "a") as file:
                 file["time"][:] = days_of(year)
+                # Equal years would look like rounded values, and be searched for their step.
+                file["tas"].add_offset = np.float32(WARMING * (year - its_year) / 10)
 
 
 def cdo_seconds(files, out):
@@ -96,6 +98,7 @@ def measure(folder):
     pattern = str(folder / "tas_*.nc")
     with netCDF4.Dataset(files[0]) as file:
         size = len(files) * file["tas"].size * file["tas"].dtype.itemsize
+    os.sync()  # or the disk would still be writing the archive itself
     with tempfile.TemporaryDirectory() as name:
         out = Path(name)
         reading, _ = run_python(PLAIN_READ.format(pattern=pattern))
