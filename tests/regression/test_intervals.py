@@ -111,6 +111,15 @@ def test_the_size_of_an_outlier_does_not_move_an_interval(options):
         np.testing.assert_allclose(vast[name], mild[name], rtol=1e-4, atol=1e-6)
 
 
+def test_rain_in_a_desert_is_not_pulled_in_like_an_outlier():
+    _, rain = index_and_rain()
+    rain = rain.where(rain > rain.quantile(0.6, "time").drop_vars("quantile"), 0)
+    options = {"confidence": 0.9, "interval": "rank", "block": 0, "dither": False}
+    dry, damp = ((rain + trace * (rain == 0)) for trace in (0, 1e-7 * np.arange(40)[:, None, None]))
+    expected = dry.qr.trend(0.85, **options)["pvalue"]
+    np.testing.assert_allclose(damp.qr.trend(0.85, **options)["pvalue"], expected, rtol=1e-4)
+
+
 @pytest.mark.parametrize("scale", [1e-8, 1e5])
 def test_p_values_agree_with_intervals_in_any_units(scale):
     index, rain = index_and_rain()

@@ -112,6 +112,16 @@ def _least_loss(solver: Solver, tau: float, coef: Floats, fitted: Floats) -> flo
 
 
 @inlined
+def _fits_clear_outliers(solver: Solver, quantiles: Floats, coef: Floats) -> bool:
+    """Return whether to pull them in changes no fit. In a desert, all rain may count as such."""
+    for q in range(len(quantiles)):
+        solve(solver, quantiles[q], coef)
+        if solver.problem.state[0].ceiling == np.inf:
+            return False
+    return True
+
+
+@inlined
 def _pull_in(values: Floats, centre: float, most: float) -> None:
     for i in range(len(values)):
         if most < abs(values[i] - centre) < np.inf:
@@ -141,7 +151,8 @@ def nudged_fits(
         if load(solver, x, y[cell], weight, shared and cell > 0) & UNFITTED:
             continue
         copy(y[cell], n, values)
-        if has_outliers(solver.problem):  # a nudge would be lost in their rounding
+        # A nudge would be lost in the rounding of outliers.
+        if has_outliers(solver.problem) and _fits_clear_outliers(solver, quantiles, coef):
             _pull_in(values, state.centre, DWARFING * state.usual_size)
             load(solver, x, values, weight, len(y) < 0)
         nudge = _NUDGE * state.mean_size / np.sqrt(dot(term, term, n) / n)
